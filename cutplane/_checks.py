@@ -1,0 +1,122 @@
+"""Argument checks shared by every public function. Each error names its argument."""
+
+import math
+import numbers
+import sys
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from oracles.cut import Array
+
+EPS = sys.float_info.epsilon
+
+# A localizer holds n × n matrices, and the inscribed one spends O(n³) on a cut.
+MAX_LOCALIZER_SIZE = 1_000
+
+
+def real_array(name: str, value: Any, ndim: int | None = None, *, finite: bool = True) -> Array:
+    """A fresh C-ordered float64 copy of `value`. NaN is refused; so is inf, if `finite`."""
+    try:
+        raw = np.asarray(value)
+        if raw.dtype.kind not in "biufO" or value is None:
+            raise TypeError
+        array = np.array(raw, dtype=np.float64, order="C")
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be an array of real numbers") from None
+    if ndim is not None and array.ndim != ndim:
+        raise ValueError(f"{name} must have {ndim} dimension(s), got shape {array.shape}")
+    if finite and not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, but holds NaN or inf")
+    if not finite and np.isnan(array).any():
+        raise ValueError(f"{name} must not hold NaN")
+    return array
+
+
+def real_number(name: str, value: Any) -> float:
+    """`value` as a float that is not NaN."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, got {value!r}")
+    if math.isnan(value):
+        raise ValueError(f"{name} must not be NaN")
+    return float(value)
+
+
+def positive(name: str, value: Any, *, zero: bool = False) -> float:
+    """`value` as a finite float above 0, or at 0 if `zero`."""
+    number = real_number(name, value)
+    if not (0 < number < math.inf or (zero and number == 0)):
+        raise ValueError(f"{name} must be finite and {'>=' if zero else '>'} 0, got {value!r}")
+    return number
+
+
+def count(name: str, value: Any) -> int:
+    """`value` as an integer of at least 1. Whole floats such as 1e4 are accepted."""
+    number = positive(name, value)
+    if not number.is_integer():
+        raise ValueError(f"{name} must be a whole number, got {value!r}")
+    return int(number)
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """`value`, which must be one of `options`."""
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}")
+    return value
+
+
+def function(name: str, value: Any) -> None:
+    """Refuse a `value` that cannot be called."""
+    if not callable(value):
+        raise TypeError(f"{name} must be callable, got {type(value).__name__}")
+
+
+def extra_arguments(args: Any) -> tuple[Any, ...]:
+    """`args` as SciPy reads it: anything but a tuple is one argument."""
+    return args if isinstance(args, tuple) else (args,)
+
+
+def optional_radius(radius: Any) -> float | None:
+    """`radius` as a positive float, or None where it sets no limit."""
+    if radius is None or real_number("radius", radius) == math.inf:
+        return None
+    return positive("radius", radius)
+
+
+def localizer_size(name: str, size: int, alternative: str) -> None:
+    """Refuse more variables than a localizer takes, offering `alternative`."""
+    if size > MAX_LOCALIZER_SIZE:
+        raise ValueError(
+            f"{name} has {size:,} variables, but a localizer takes at most "
+            f"{MAX_LOCALIZER_SIZE:,}. {alternative}"
+        )
+
+
+def box(bounds: Any, size: int) -> tuple[Array, Array]:
+    """The lower and upper ends of `bounds`: SciPy's Bounds, a pair per variable, or one pair."""
+    if bounds is None:
+        return np.full(size, -np.inf), np.full(size, np.inf)
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        ends = [bounds.lb, bounds.ub]
+    else:
+        pairs = np.array(bounds, dtype=object)
+        if pairs.ndim == 0 or pairs.shape[-1] != 2:
+            raise ValueError("bounds must be SciPy's Bounds or a sequence of (lower, upper) pairs")
+        pairs = pairs.reshape(-1, 2)
+        ends = [
+            [missing if end is None else end for end in pairs[:, side]]
+            for side, missing in enumerate((-np.inf, np.inf))
+        ]
+    lower, upper = (real_array("bounds", end, finite=False).ravel() for end in ends)
+    if not {lower.size, upper.size} <= {1, size}:
+        given = max(lower.size, upper.size)
+        raise ValueError(f"bounds has {given} pairs, but x0 has {size} variables")
+    lower, upper = (np.broadcast_to(end, size).copy() for end in (lower, upper))
+    crossed = np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))
+    if crossed.size:
+        i = crossed[0]
+        raise ValueError(f"bounds leave no value for variable {i}: ({lower[i]}, {upper[i]})")
+    return lower, upper

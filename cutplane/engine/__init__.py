@@ -1,0 +1,1 @@
+"""The one loop, with its budgets, checkpoint, progress bar and deflation."""

@@ -1,0 +1,43 @@
+"""What the engine needs from a client."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol, TypeVar
+
+from cutplane.localizers.protocol import Localizer
+from cutplane.results import Run
+from cutplane.status import Verdict
+from oracles.cut import Array, Cut
+
+R_co = TypeVar("R_co", covariant=True)
+
+
+class Client(Protocol[R_co]):
+    """A method that the engine runs: it picks points, makes cuts and judges its own proof.
+
+    Each step calls `propose`, `screen`, then `cuts` unless the point was screened out, and ends
+    with `verdict` and `standing`. `verdict` is also called before the first step. Subclass this
+    protocol to inherit a `screen` that lets every point through.
+    """
+
+    @property
+    def localizer(self) -> Localizer | None:
+        """Where the engine sends the cuts. The client may replace it, or have none yet."""
+
+    def propose(self) -> Array:
+        """The next point. Called only while `verdict` gives None."""
+
+    def screen(self, x: Array) -> Sequence[Cut]:
+        """Cuts that rule out `x` without an evaluation; none if it must be evaluated."""
+        return ()
+
+    def cuts(self, x: Array, answer: Any) -> Sequence[Cut]:
+        """Learn from the oracle's `answer` at `x`, which need not be the proposed point."""
+
+    def verdict(self) -> Verdict | None:
+        """The end of the run, or None to go on."""
+
+    def standing(self) -> tuple[float, float, float]:
+        """The best value, the bound proved so far, and the bound that would meet `tol`."""
+
+    def report(self, run: Run) -> R_co:
+        """The result as it stands. It must not change the course of the run."""

@@ -1,0 +1,26 @@
+"""The scalars of every step."""
+
+import numpy as np
+
+_RECORD = np.dtype([("nfev", np.int64), ("value", np.float64), ("bound", np.float64)])
+
+
+class History:
+    """Takes a record in O(1), and shows all of them in O(1) a record however often it is asked."""
+
+    def __init__(self) -> None:
+        self.pending: list[tuple[int, float, float]] = []
+        self._records = np.empty(0, _RECORD)
+        self._size = 0
+
+    def view(self) -> np.recarray:
+        """The records so far, read-only."""
+        size = self._size + len(self.pending)
+        if size > self._records.size:
+            self._records = np.concatenate([self._records[: self._size], np.empty(size, _RECORD)])
+        self._records[self._size : size] = self.pending
+        self._size = size
+        self.pending.clear()
+        records = self._records[:size].view(np.recarray)
+        records.flags.writeable = False
+        return records

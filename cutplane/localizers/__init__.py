@@ -1,0 +1,1 @@
+"""Sets known to hold the answer: the interval, the circumscribed ellipsoid and the polytope."""

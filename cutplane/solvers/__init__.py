@@ -1,0 +1,1 @@
+"""The engine's clients: fixed points, minimization, feasibility and conic programs."""

@@ -1,0 +1,75 @@
+"""The half-space that every oracle answers with."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+
+
+def _as_normal(value: ArrayLike) -> Array:
+    normal = np.array(value, dtype=np.float64, ndmin=1)
+    if normal.ndim != 1:
+        raise ValueError(f"normal must be a vector, got shape {normal.shape}")
+    return normal
+
+
+def _as_offset(value: ArrayLike) -> float:
+    if isinstance(value, float):
+        return float(value)
+    offset = np.asarray(value, dtype=np.float64)
+    if offset.size != 1:
+        raise ValueError(f"offset must be a number, got shape {offset.shape}")
+    return offset.item()
+
+
+@attrs.frozen(eq=False)
+class Cut:
+    """The half-space ``normal @ z <= offset``, at any scale."""
+
+    normal: Array = attrs.field(converter=_as_normal)
+    offset: float = attrs.field(converter=_as_offset)
+
+    @classmethod
+    def through(cls, x: ArrayLike, normal: ArrayLike) -> Cut:
+        """The half-space whose boundary passes through `x`, with `normal` pointing out of it."""
+        direction, point = _as_normal(normal), np.array(x, dtype=np.float64, ndmin=1)
+        if point.shape != direction.shape:
+            raise ValueError(f"x has shape {point.shape}, but normal has shape {direction.shape}")
+        return cls(direction, direction @ point)
+
+    def violation(self, x: ArrayLike) -> float:
+        """``normal @ x - offset``: positive when the cut removes `x`."""
+        return float(self.normal @ np.asarray(x, dtype=np.float64)) - self.offset
+
+
+SeparationOracle: TypeAlias = Callable[[Array], Cut | Sequence[Cut] | None]
+"""Returns None for a point of its set, and otherwise cuts that keep the whole set."""
+
+
+def as_cuts(answer: object, size: int, source: str) -> list[Cut]:
+    """A separation oracle's answer as a list, which is empty for a point of the set.
+
+    `source` names the oracle in the error raised for a malformed answer.
+    """
+    if answer is None:
+        return []
+    cuts = list(answer) if isinstance(answer, Sequence) else [answer]
+    if not cuts:
+        raise ValueError(f"{source} returned an empty sequence; return None for a feasible point")
+    for cut in cuts:
+        if not isinstance(cut, Cut):
+            raise TypeError(
+                f"{source} must return None, a Cut or a sequence of Cuts, got {type(cut).__name__}"
+            )
+        if cut.normal.shape != (size,):
+            raise ValueError(
+                f"{source} returned a Cut whose normal has shape {cut.normal.shape}, "
+                f"expected {(size,)}"
+            )
+    return cuts
