@@ -1,0 +1,1 @@
+"""Times and counts against peers. Run `python -m benchmarks` from the checkout."""
