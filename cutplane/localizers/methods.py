@@ -8,6 +8,7 @@ from cutplane import _checks
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.localizers.circumscribed import CircumscribedEllipsoid
 from cutplane.localizers.interval import Interval
+from cutplane.localizers.polytope import Polytope
 from cutplane.localizers.protocol import Localizer, Method
 
 SUBSOLVERS = ("f2pd", "f1pd", "ellip", "ellip-pd")
@@ -33,9 +34,8 @@ class Inscribed:
         gamma: The least share of the largest volume that each ellipsoid must have, in (0, 1).
             None centres loosely, and tightly whenever the volume falls too slowly.
         drop_rows: Forget the faces that lie far from the ellipsoid.
-        max_rows: Restart from a box when the polytope has more faces than this. None allows
-            Huang and Sikorski's 2n + 12·n·ln n. At least 2n + 6·n·ln n are always allowed, since
-            shorter cycles can lose more volume at a restart than they gain.
+        max_rows: Restart from a box when the polytope has more faces than this; None means
+            2n + 8n·ln n. A restart waits while it would undo most of its cycle's progress.
     """
 
     subsolver: str = "f2pd"
@@ -51,8 +51,6 @@ class Inscribed:
             _checks.count("max_rows", self.max_rows)
 
     def __call__(self, start: Ellipsoid) -> Localizer:
-        from cutplane.localizers.polytope import Polytope
-
         _checks.localizer_size("start", start.center.size, _FEWER_VARIABLES)
         if start.center.size == 1:
             return Interval(start)

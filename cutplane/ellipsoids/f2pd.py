@@ -1,0 +1,170 @@
+"""Zhang and Gao's (2003) F2PD method for the largest ellipsoid inside a polytope."""
+
+import math
+
+import numpy as np
+
+from cutplane._jit import kernel
+from cutplane.ellipsoids.dense import back_substitute, blank, cholesky, eliminate, multiply, padded
+from cutplane.ellipsoids.frame import move, pack, unpack, whiten
+from cutplane.ellipsoids.lanes import LANES, load, splat, store, times
+from oracles.cut import Array
+
+# Each step aims at this share of the mean complementarity, but no lower than `tol` needs.
+_CENTERING, _LAST_MU = 0.03, 0.3
+
+# A step goes at most this share of the way to a face.
+_STEP_SHARE = 0.9
+
+# The first steps are full ones that only keep this share of each multiplier and slack, which
+# takes half as many as the paper's ratio test. Later steps use that test, which is surer.
+_LEAST_SHARE, _BOLD_STEPS = 0.05, 20
+
+
+@kernel
+def _unit_rows(B: Array, n: int, b: Array, y: Array, z: Array, inverse: Array) -> None:
+    """Scale every row to length 1, which makes the paper's h(y) a vector of ones."""
+    for i in range(y.size):
+        square = 0.0
+        for j in range(n):
+            square += B[i, j] * B[i, j]
+        scale = inverse[i] = 1.0 / math.sqrt(square)
+        for j in range(0, n, LANES):
+            store(B, i, j, times(splat(scale), load(B, i, j)))
+        b[i] *= scale
+        z[i] *= scale
+        y[i] *= square
+
+
+@kernel
+def _gap(F: Array, n: int, b: Array, y: Array, inverse: Array) -> float:
+    """The log-volume gap of certificate.py, without its allowance for rounding."""
+    first, nearest, weighted, imbalance, tilt = padded(n), math.inf, 0.0, 0.0, 0.0
+    for i in range(y.size):
+        nearest = min(nearest, b[i])
+        weighted += y[i] * b[i]
+    for j in range(n):
+        row, plain, slanted = F[j, first:], 0.0, 0.0
+        for i in range(y.size):
+            plain += row[i] * inverse[i] * y[i]
+            slanted += row[i] * inverse[i] * y[i] * b[i]
+        imbalance += plain * plain
+        tilt += slanted * slanted
+    imbalance = math.sqrt(imbalance)
+    if not (nearest > 0.0 and imbalance < 1.0):
+        return math.inf
+    dilation = (weighted + math.sqrt(tilt)) / (1.0 - imbalance)
+    return n * math.log((weighted + imbalance * dilation) / (n * nearest))
+
+
+@kernel
+def f2pd(
+    A: Array,
+    b: Array,
+    y: Array,
+    z: Array,
+    center: Array,
+    factor: Array,
+    tol: float,
+    max_steps: int,
+) -> tuple[int, float]:
+    """Take Newton steps until the log-volume gap is at most `tol`. Returns their count and the gap.
+
+    The polytope is ``A @ v <= b`` in the frame ``center + factor @ v``; the origin should be in or
+    near it. `y` and `z` are positive starting multipliers and slacks. All six arrays are updated
+    in place: on return the rows have unit length and AᵀYA = I, so the ellipsoid is the frame's
+    ball of radius min(b), and a further call goes on from there. After a breakdown the gap is
+    infinite and the arrays are of no use.
+    """
+    m, n = A.shape
+    zero = n - n
+    B, F = pack(A, factor)
+    first_u = padded(m)
+    first_v = first_u + padded(n + 1)
+    K, S = blank(m, first_v + n), blank(n, n + 1)
+    vectors = blank(zero + 4, max(m, n))
+    inverse, dx, dy, approach = vectors[0], vectors[1], vectors[2], vectors[3]
+    steps = 0
+    while whiten(B, F, K, y, n):
+        _unit_rows(B, n, b, y, z, inverse)
+        gap = _gap(F, n, b, y, inverse)
+        if gap <= tol or steps == max_steps:
+            unpack(B, F, A, factor)
+            return steps, gap
+        steps += 1
+        mu = 0.0
+        for i in range(m):
+            mu += y[i] * z[i] / m
+        mu = max(_CENTERING * mu, _LAST_MU * tol / m)
+
+        # Eq. 3.22 with H = I. K = [½Q∘Q + Z/Y | A, w | (I + Z)A] is solved in one factorization.
+        for i in range(first_u):
+            for j in range(i & -LANES, first_u, LANES):
+                store(K, i, j, splat(0.0))
+        offsets = (padded(n), padded(n))
+        multiply(K, F, F, (zero, m), (zero, m), (zero, n), offsets, 1.0, n > 0)
+        for i in range(m):
+            for j in range(i & -LANES, m, LANES):
+                q = times(times(load(K, i, j), load(vectors, 0, j)), splat(inverse[i]))
+                store(K, i, j, times(times(q, q), splat(0.5)))
+            K[i, i] += z[i] / y[i]
+            for j in range(0, n, LANES):
+                store(K, i, first_u + j, load(B, i, j))
+                store(K, i, first_v + j, times(splat(1.0 + z[i]), load(B, i, j)))
+            K[i, first_u + n] = b[i] - 1.0 - mu / y[i]
+        for j in range(n):
+            for i in range(0, n + 1, LANES):
+                store(S, j, i, splat(0.0))
+            row, total = F[j, padded(n) :], 0.0
+            for i in range(m):
+                total += row[i] * inverse[i] * (y[i] * b[i] - mu)
+            S[j, j], S[j, n] = -1.0, -total
+        if not cholesky(K, m, first_v + n):
+            break
+        multiply(S, K, K, (zero, n), (zero, n + 1), (zero, m), (first_v, first_u), 1.0, n < 0)
+        eliminate(S, n, n + 1)
+        for j in range(n):
+            dx[j] = S[j, n]
+        back_substitute(S, dx, n)
+        for i in range(m):
+            row, total = K[i, first_u:], 0.0
+            for j in range(n):
+                total += row[j] * dx[j]
+            dy[i] = total - row[n]
+        back_substitute(K, dy, m)
+
+        worst = 0.0
+        for i in range(m):
+            row, total = B[i], 0.0
+            for j in range(n):
+                total += row[j] * dx[j]
+            approach[i] = total
+            worst = max(worst, total / max(b[i], 1.0))
+        length = min(1.0, _STEP_SHARE / worst)
+        if steps > _BOLD_STEPS:
+            for i in range(m):
+                worst = max(worst, -dy[i] / y[i], 1.0 + dy[i] / y[i] - mu / (y[i] * z[i]))
+            length = min(1.0, _STEP_SHARE / worst)
+        for i in range(m):
+            b[i] -= length * approach[i]
+            dz = (mu - z[i] * dy[i]) / y[i] - z[i]
+            z[i] = max(z[i] + length * dz, _LEAST_SHARE * z[i])
+            y[i] = max(y[i] + length * dy[i], _LEAST_SHARE * y[i])
+        move(F, m, n, dx, length, center)
+    return steps, math.inf
+
+
+@kernel
+def first_multipliers(A: Array, b: Array, y: Array, z: Array) -> None:
+    """Start `y` and `z` from Dikin's ellipsoid, as `analytic_center` leaves the polytope."""
+    m, n = A.shape
+    widest = 0.0
+    for i in range(m):
+        square = 0.0
+        for j in range(n):
+            square += A[i, j] * A[i, j]
+        z[i] = math.sqrt(square)
+        widest = max(widest, z[i])
+    for i in range(m):
+        y[i] *= widest * widest
+        z[i] = max(b[i] - z[i] / widest, 0.2)

@@ -1,0 +1,108 @@
+"""Vectors of eight floats for kernels. LLVM lowers them to whatever the processor has.
+
+Nothing here checks an index: callers pad their C-ordered matrices to whole vectors.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, register_model
+
+LANES = 8
+
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_FUSE = ("contract",)
+
+
+class _Vector(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="cutplane_vector")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+_vector = _Vector()
+
+
+def _address(
+    context: Any, builder: Any, signature: Any, arguments: Any, kind: Any = _VECTOR
+) -> Any:
+    matrix = context.make_array(signature.args[0])(context, builder, arguments[0])
+    index = builder.add(
+        builder.mul(arguments[1], builder.extract_value(matrix.shape, 1)), arguments[2]
+    )
+    return builder.bitcast(builder.gep(matrix.data, [index]), kind.as_pointer())
+
+
+def _broadcast(builder: Any, number: Any) -> Any:
+    index = ir.IntType(32)
+    first = builder.insert_element(_VECTOR(ir.Undefined), number, index(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(index, LANES)([0] * LANES))
+
+
+@intrinsic
+def load(typing_context: Any, matrix: Any, i: Any, j: Any) -> Any:
+    """``matrix[i, j : j + 8]``."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=8)
+
+    return _vector(matrix, types.intp, types.intp), emit
+
+
+@intrinsic
+def store(typing_context: Any, matrix: Any, i: Any, j: Any, vector: Any) -> Any:
+    """``matrix[i, j : j + 8] = vector``."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[3], _address(context, builder, signature, arguments), align=8)
+        return context.get_dummy_value()
+
+    return types.none(matrix, types.intp, types.intp, _vector), emit
+
+
+@intrinsic
+def splat(typing_context: Any, number: Any) -> Any:
+    """A vector with `number` in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _broadcast(builder, arguments[0])
+
+    return _vector(types.float64), emit
+
+
+@intrinsic
+def entry(typing_context: Any, matrix: Any, i: Any, j: Any) -> Any:
+    """``splat(matrix[i, j])``, without the test for a negative index."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments, ir.DoubleType())
+        return _broadcast(builder, builder.load(address))
+
+    return _vector(matrix, types.intp, types.intp), emit
+
+
+@intrinsic
+def times(typing_context: Any, a: Any, b: Any) -> Any:
+    """``a * b``."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fmul(*arguments)
+
+    return _vector(_vector, _vector), emit
+
+
+@intrinsic
+def fused(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
+    """``a * b + c``."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        product = builder.fmul(arguments[0], arguments[1], flags=_FUSE)
+        return builder.fadd(product, arguments[2], flags=_FUSE)
+
+    return _vector(_vector, _vector, _vector), emit

@@ -1,0 +1,228 @@
+"""The polytope of the cuts, centred by its largest inscribed ellipsoid."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from cutplane._checks import EPS
+from cutplane.ellipsoids.certificate import certify, localize
+from cutplane.ellipsoids.ellipsoid import Ellipsoid
+from cutplane.ellipsoids.f2pd import f2pd, first_multipliers
+from cutplane.ellipsoids.start import CENTERED, EMPTY, analytic_center
+from cutplane.localizers.rows import admit, drop_far, warm_start
+from oracles.cut import Array, Cut
+
+P = np.array([0.2, -0.8, 0.6, 1.0, 0.1, 0.02, 0.05, 3.5])
+STATS = np.zeros(4)
+
+# Huang and Sikorski's Theorem 2.1: a central cut takes at least this much off the log volume.
+_PROVED_FALL = -math.log(0.843)
+
+# The log-volume gap that keeps nearly all of that rate, used while the volume falls more slowly.
+_TIGHT_GAP = 0.01
+
+# Rounding of this size, in units of the ellipsoid, explains a volume that has stopped falling.
+_BLURRED = 0.05
+
+# Caps on Newton steps. A step toward the analytic centre can gain a digit of thinness.
+_WARM_STEPS, _COLD_STEPS, _CENTERING_STEPS, _COLD_TRIES = 15, 80, 150, 3
+
+
+class Polytope:
+    """The cuts as they were given, and an ellipsoid inside them that serves as their frame.
+
+    The rows are rewritten in the frame from those originals before every use, so rounding does
+    not pile up. If the start's factor is upper triangular, so is that of `outer`.
+    Centring waits until a centre is needed. `Inscribed` explains the settings.
+    """
+
+    def __init__(
+        self,
+        start: Ellipsoid,
+        *,
+        subsolver: str,
+        gamma: float | None,
+        drop_rows: bool,
+        max_rows: int | None,
+    ) -> None:
+        n = self._size = start.center.size
+        self._subsolver, self._gamma, self._drop_rows = subsolver, gamma, drop_rows
+        self._max_rows = max_rows or 2 * n + math.ceil(8 * n * math.log(n))
+        self._gap = P[6] * n if gamma is None else -math.log(gamma)
+        self._empty = self._exhausted = self._stale = False
+        self.restarts = 0
+        self._box(start)
+
+    def cut(self, cuts: Sequence[Cut]) -> None:
+        for cut in cuts:
+            if self._m == self._offsets.size:
+                self._normals, self._offsets, self._y = (
+                    np.concatenate([table, table])
+                    for table in (self._normals, self._offsets, self._y)
+                )
+            m = admit(self._normals, self._offsets, self._y, self._m, cut.normal, cut.offset)
+            if m < 0:
+                self._empty = self._exhausted = True
+            else:
+                self._m, self._stale = m, True
+
+    def center(self) -> Array | None:
+        if self._stale and not self._exhausted:
+            self._recenter()
+        return None if self._exhausted else self._center
+
+    def outer(self) -> Ellipsoid:
+        self.center()
+        return self._certified()
+
+    @property
+    def empty(self) -> bool:
+        self.center()
+        return self._empty
+
+    def room(self, direction: Array) -> float:
+        """The largest t for which the centre plus t times `direction` satisfies every row kept."""
+        self.center()
+        normals = self._normals[: self._m]
+        approach = normals @ direction
+        slack = np.maximum(self._offsets[: self._m] - normals @ self._center, 0.0)
+        with np.errstate(over="ignore"):
+            return float(np.min(slack[approach > 0] / approach[approach > 0], initial=math.inf))
+
+    def _box(self, around: Ellipsoid) -> None:
+        """Start again from the box around an ellipsoid (Huang and Sikorski, step 4)."""
+        n = self._size
+        # A triangular factor stays triangular, which shows its volume on the diagonal.
+        self._factor = np.linalg.qr(around.factor[::-1].T, mode="r").T[::-1, ::-1].copy()
+        self._center, self._outer, self._uncertified = around.center, around, False
+        normals = np.linalg.inv(self._factor)
+        normals = np.vstack([normals, -normals])
+        sizes = np.abs(around.center) + np.linalg.norm(around.factor, axis=1)
+        offsets = normals @ around.center + np.linalg.norm(normals @ around.factor, axis=1)
+        offsets += (np.count_nonzero(normals, axis=1) + 2) * EPS * (np.abs(normals) @ sizes)
+        self._normals, self._offsets = np.empty((4 * n, n)), np.empty(4 * n)
+        self._y, self._m = np.empty(4 * n), 0
+        for normal, offset in zip(normals, offsets, strict=True):
+            self._m = admit(self._normals, self._offsets, self._y, self._m, normal, offset)
+        self._y[: self._m] = 0.5
+        self._box_volume = self._watched_volume = self._log_volume()
+        self._watched_steps = 0
+
+    def _log_volume(self) -> float:
+        return float(np.log(np.abs(self._factor.diagonal())).sum())
+
+    def _rows(self, center: Array, factor: Array) -> tuple[Array, Array, Array]:
+        """The rows A and b in a frame, with the bounds on their rounding."""
+        m = self._m
+        A, b, errors = np.empty((m, self._size)), np.empty(m), np.empty((m, 2))
+        localize(self._normals[:m], self._offsets[:m], center, factor, A, b, errors)
+        return A, b, errors
+
+    def _certified(self) -> Ellipsoid:
+        """The dilated frame, or an earlier one where rounding spoils the proof for this one."""
+        if self._uncertified:
+            self._uncertified = False
+            A, b, errors = self._rows(self._center, self._factor)
+            dilation = certify(A, b, self._y[: self._m], errors)[1]
+            if dilation < math.inf:
+                self._outer = Ellipsoid(self._center, max(dilation, 1.0) * self._factor)
+        return self._outer
+
+    def _recenter(self) -> None:
+        self._stale = False
+        STATS[0] += 1
+        STATS[3] += self._m
+        solution = (self._subsolver == "f2pd" and self._warm()) or self._cold()
+        if solution is None:
+            self._exhausted = True
+            return
+        self._center, self._factor, self._y[: self._m], b = solution
+        self._uncertified = True
+        if self._drop_rows:
+            self._m = drop_far(self._normals, self._offsets, self._y, b, P[7])
+        self._watch_volume()
+        if self._m > self._max_rows:
+            self._restart()
+
+    def _warm(self) -> tuple[Array, Array, Array, Array] | None:
+        """F2PD from the last multipliers: the new centre, factor, multipliers and distances."""
+        center, factor = self._center.copy(), self._factor.copy()
+        A, b, errors = self._rows(center, factor)
+        y, z = self._y[: self._m].copy(), np.empty(self._m)
+        if errors.max() > 1 or not warm_start(A, b, y, z, center, factor, P):
+            return None
+        steps, gap = f2pd(A, b, y, z, center, factor, self._gap, _WARM_STEPS)
+        STATS[1] += steps
+        return (center, factor, y, b) if gap <= self._gap else None
+
+    def _cold(self) -> tuple[Array, Array, Array, Array] | None:
+        """The same from the analytic centre. None if there is no room for one.
+
+        Cuts can leave a part too small for the old frame to resolve. Each further try starts from
+        the frame that the last one reached.
+        """
+        STATS[2] += 1
+        center, factor = self._center.copy(), self._factor.copy()
+        for _ in range(_COLD_TRIES):
+            A, b, errors = self._rows(center, factor)
+            if not np.isfinite(errors).all():
+                break
+            y, lengths = (
+                np.empty(self._m),
+                np.linalg.norm(self._normals[: self._m] @ factor, axis=1),
+            )
+            outcome = analytic_center(A, b, y, center, factor, 0.5, _CENTERING_STEPS)
+            if outcome == EMPTY and self._proves_empty(y / lengths):
+                self._empty = True
+                break
+            if outcome == CENTERED and self._inscribe(A, b, y, center, factor) < math.inf:
+                _, b, errors = self._rows(center, factor)
+                if b.min() > 0.25 and y @ errors.sum(axis=1) < y.sum():
+                    return center, factor, y, b
+            elif outcome != EMPTY:
+                break
+        return None
+
+    def _inscribe(self, A: Array, b: Array, y: Array, center: Array, factor: Array) -> float:
+        """Move from Dikin's frame to that of the subsolver's ellipsoid. Returns its gap."""
+        z = np.ones(self._m)
+        if self._subsolver == "f2pd":
+            first_multipliers(A, b, y, z)
+            return f2pd(A, b, y, z, center, factor, self._gap, _COLD_STEPS)[1]
+        from cutplane.ellipsoids.subsolvers import solve
+
+        x, y[:] = solve(self._subsolver, A, b, self._gap)
+        center += factor @ x
+        return f2pd(A, b - A @ x, y, z, center, factor, self._gap, 0)[1]
+
+    def _proves_empty(self, weights: Array) -> bool:
+        """Whether the weighted sum of the rows misses the outer ellipsoid."""
+        normals, offsets = self._normals[: self._m], self._offsets[: self._m]
+        outer, normal = self._certified(), weights @ normals
+        lowest = normal @ outer.center - np.linalg.norm(normal @ outer.factor)
+        sizes = np.abs(outer.center) + np.linalg.norm(outer.factor, axis=1)
+        terms = weights @ (np.abs(normals) @ sizes + np.abs(offsets))
+        return bool(lowest - weights @ offsets > (self._m + self._size + 4) * EPS * terms)
+
+    def _watch_volume(self) -> None:
+        """Where the volume falls too slowly, centre more tightly, or stop if rounding is why."""
+        self._watched_steps += 1
+        if self._watched_steps <= self._size + 4:
+            return
+        volume = self._log_volume()
+        slow = self._watched_volume - volume < _PROVED_FALL * self._watched_steps
+        self._watched_volume, self._watched_steps = volume, 0
+        if self._gamma is None:
+            self._gap = _TIGHT_GAP if slow else P[6] * self._size
+        if slow:
+            errors = self._rows(self._center, self._factor)[2].sum(axis=1)
+            self._exhausted = self._y[: self._m] @ errors > _BLURRED * self._size
+
+    def _restart(self) -> None:
+        """Restart, unless the box would give back more than 2/3 of what this cycle has gained."""
+        outer = self._certified()
+        box_volume = np.linalg.slogdet(outer.factor)[1]
+        if box_volume <= (2 * self._box_volume + self._log_volume()) / 3:
+            self.restarts += 1
+            self._box(outer)
