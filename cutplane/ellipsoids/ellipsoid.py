@@ -2,25 +2,169 @@
 
 from __future__ import annotations
 
+import math
+
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from cutplane._checks import EPS, positive, real_array
+from cutplane.ellipsoids.accurate import exact_product, power_of_two, row_norms
 from oracles.cut import Array
+
+# Points computed to lie in a subspace miss it by a few roundings of each coordinate.
+FLAT_ROUNDINGS = 8.0
+# A point's way from the ball and back, or from one frame to another, rounds it this often.
+_EDGE_ROUNDINGS = 4.0
 
 
 def _owned(value: ArrayLike) -> Array:
     return np.array(value, dtype=np.float64, order="C")
 
 
+def left_inverse(center: Array, factor: Array) -> Array:
+    """An approximate W with ``W @ factor = I``, or a pseudo-inverse if the columns are dependent.
+
+    A flat factor's W projects along the coordinates whose rounding is largest.
+    """
+    rows = row_norms(factor)
+    if factor.shape[0] == factor.shape[1]:
+        scale = power_of_two(rows)
+        try:
+            inverse = np.linalg.inv(factor / scale[:, None])
+            if np.abs(inverse).max(initial=0.0) * EPS < 1.0:
+                return inverse / scale
+        except np.linalg.LinAlgError:
+            pass
+    scale = power_of_two(np.abs(center) + rows)
+    scaled = factor / scale[:, None]
+    columns = power_of_two(row_norms(scaled.T))
+    return np.linalg.pinv(scaled / columns) / columns[:, None] / scale
+
+
 @attrs.frozen(eq=False)
 class Ellipsoid:
-    """The set ``{center + factor @ u : ‖u‖ ≤ 1}``. A flat one has fewer columns than rows."""
+    """The set ``{center + factor @ u : ‖u‖ ≤ 1}``. A flat one has fewer columns than rows.
+
+    Methods that take points accept one of shape (n,), or many of shape (..., n).
+    """
 
     center: Array = attrs.field(converter=_owned)
     factor: Array = attrs.field(converter=_owned)
 
+    def __attrs_post_init__(self) -> None:
+        # Shapes only: a localizer builds an ellipsoid at every step.
+        if self.factor.ndim != 2 or self.factor.shape[:1] != self.center.shape:
+            raise ValueError(
+                "center must have shape (n,) and factor (n, k), got "
+                f"{self.center.shape} and {self.factor.shape}"
+            )
+
     @classmethod
     def ball(cls, center: ArrayLike, radius: float) -> Ellipsoid:
         """The Euclidean ball of `radius` around `center`."""
-        return cls(center, radius * np.eye(np.size(center)))
+        if not radius >= 0:
+            raise ValueError(f"radius must be >= 0, got {radius!r}")
+        return cls(center, np.diag(np.full(np.size(center), radius)))
+
+    @property
+    def log_det(self) -> float:
+        """The log of the product of the semi-axes: ``ln |det factor|`` unless it is flat."""
+        return _log_det(self._finite_factor())
+
+    @property
+    def log_volume(self) -> float:
+        """The log of the volume. A flat ellipsoid is measured in its own affine hull."""
+        k = min(self.factor.shape)
+        return self.log_det + k / 2 * math.log(math.pi) - math.lgamma(k / 2 + 1)
+
+    @property
+    def semi_axes(self) -> Array:
+        """The lengths of the semi-axes, longest first."""
+        return np.linalg.svd(self._finite_factor(), compute_uv=False)
+
+    @property
+    def axes(self) -> Array:
+        """The unit directions of `semi_axes`, one in each column."""
+        return np.linalg.svd(self._finite_factor(), full_matrices=False)[0]
+
+    @property
+    def quadratic_form(self) -> Array:
+        """The Q with ``(x − center) @ Q @ (x − center) ≤ 1`` on the ellipsoid.
+
+        For a flat ellipsoid this describes the points of its affine hull only.
+        """
+        inverse = left_inverse(self.center, self._finite_factor())
+        if self.factor.shape[1] < self.factor.shape[0]:
+            axes = self.axes
+            inverse = inverse @ axes @ axes.T
+        return inverse.T @ inverse
+
+    def from_ball(self, u: ArrayLike) -> Array:
+        """``center + factor @ u``, which maps the unit ball onto the ellipsoid."""
+        return self.center + _points("u", u, self.factor.shape[1]) @ self.factor.T
+
+    def to_ball(self, points: ArrayLike) -> Array:
+        """The inverse of `from_ball`. Points off a flat ellipsoid's hull are projected onto it."""
+        x = _points("points", points, self.center.size)
+        moved = x.reshape(-1, self.center.size)
+        if self.factor.shape[1] < self.factor.shape[0]:
+            axes = self.axes
+            moved = moved - (off := moved - self.center) + off @ axes @ axes.T
+        u = self._coordinates(moved)[0]
+        return u.reshape(*x.shape[:-1], u.shape[1])
+
+    def contains(self, points: ArrayLike, tol: float = 0.0) -> bool | NDArray[np.bool_]:
+        """Whether each point lies in the ellipsoid dilated by ``1 + tol``.
+
+        The rounding of a point's coordinates counts in its favour.
+        """
+        tol = positive("tol", tol, zero=True)
+        x = _points("points", points, self.center.size)
+        rows = x.reshape(-1, self.center.size)
+        with np.errstate(all="ignore"):
+            u, inverse = self._coordinates(rows)
+            noise = EPS * (np.abs(self.center) + (1 + tol) * row_norms(self.factor))
+            blur = _EDGE_ROUNDINGS * (np.abs(inverse) @ noise)
+            inside = row_norms(np.maximum(np.abs(u) - blur, 0.0)) <= 1 + tol
+            miss = np.abs(rows - self.center - u @ self.factor.T)
+            inside &= (miss <= 4 * FLAT_ROUNDINGS * math.sqrt(noise.size) * noise).all(axis=1)
+        return bool(inside[0]) if x.ndim == 1 else inside.reshape(x.shape[:-1])
+
+    def _coordinates(self, rows: Array) -> tuple[Array, Array]:
+        inverse = left_inverse(self.center, self._finite_factor())
+        u = exact_product(rows, inverse.T, origin=self.center)
+        # One step of refinement removes the error of the inverse itself.
+        rest = exact_product(u, -self.factor.T, plus=rows - self.center)
+        return u + rest @ inverse.T, inverse
+
+    def _finite_factor(self) -> Array:
+        if not (np.isfinite(self.factor).all() and np.isfinite(self.center).all()):
+            raise ValueError("center and factor must be finite, but hold NaN or inf")
+        return self.factor
+
+
+def _points(name: str, value: ArrayLike, size: int) -> Array:
+    array = real_array(name, value)
+    if array.shape[-1:] != (size,):
+        raise ValueError(f"{name} must have shape ({size},) or (m, {size}), got {array.shape}")
+    return array
+
+
+def _log_det(factor: Array) -> float:
+    """Half the log determinant of the smaller Gram matrix, accurate for thin axes too."""
+    tall = factor if factor.shape[0] >= factor.shape[1] else factor.T
+    if tall.size == 0:
+        return 0.0
+    if tall.shape[0] > tall.shape[1]:
+        # Householder QR keeps small rows' digits if the large rows come first.
+        order = np.argsort(-row_norms(tall))
+        with np.errstate(divide="ignore"):
+            return float(np.log(np.abs(np.linalg.qr(tall[order], mode="r").diagonal())).sum())
+    scale = power_of_two(row_norms(tall))
+    scaled = tall / scale[:, None]
+    # Turning to the axes in extra precision leaves a matrix that is a scaled rotation.
+    left, _, right = np.linalg.svd(scaled)
+    core = exact_product(left.T, exact_product(scaled, right.T))
+    with np.errstate(divide="ignore"):
+        return float(np.linalg.slogdet(core)[1] + np.log(scale).sum())

@@ -1,0 +1,121 @@
+"""Products with a bound on their error, in twice the working precision where they cancel.
+
+Thin and far sets lose most of their digits on the way into a round frame. These products keep
+them, so that a certificate computed in that frame holds for the caller's own numbers.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from cutplane._checks import EPS
+from cutplane._jit import kernel
+from oracles.cut import Array
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _in_written_order(function: F) -> F:
+    """A kernel without reordered sums, which would cancel the error terms away."""
+    compiled = kernel(function)
+    cast(Any, compiled).targetoptions["fastmath"] = False
+    return compiled
+
+
+@intrinsic
+def _fma(_context: Any, a: Any, b: Any, c: Any) -> Any:
+    def emit(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.fma(*arguments)
+
+    return types.float64(types.float64, types.float64, types.float64), emit
+
+
+@_in_written_order
+def _compensated(left: Array, origin: Array, right: Array, out: Array) -> None:
+    """``out += (left − origin) @ right`` by Dot2 of Ogita, Rump & Oishi (2005)."""
+    lost = np.empty(out.shape[1])
+    for i in range(left.shape[0]):
+        total = out[i]
+        for j in range(lost.size):
+            lost[j] = 0.0
+        for k in range(left.shape[1]):
+            high = left[i, k] - origin[k]
+            if high == 0.0:
+                continue
+            back = high - left[i, k]
+            low = (left[i, k] - (high - back)) - (origin[k] + back)
+            row = right[k]
+            for j in range(lost.size):
+                term = high * row[j]
+                new = total[j] + term
+                back = new - total[j]
+                carry = (total[j] - (new - back)) + (term - back)
+                lost[j] += carry + _fma(low, row[j], _fma(high, row[j], -term))
+                total[j] = new
+        for j in range(lost.size):
+            total[j] += lost[j]
+
+
+def exact_product(
+    left: Array, right: Array, *, origin: Array | None = None, plus: Array | None = None
+) -> Array:
+    """``(left − origin) @ right + plus``, as if computed in twice the precision and rounded."""
+    out = np.zeros((len(left), right.shape[1])) if plus is None else np.array(plus, order="C")
+    shift = np.zeros(len(right)) if origin is None else np.array(origin)
+    _compensated(np.ascontiguousarray(left), shift, np.ascontiguousarray(right), out)
+    return out
+
+
+def product(
+    left: Array, right: Array, allowed: float | Array, origin: Array | None = None
+) -> tuple[Array, Array]:
+    """``(left − origin) @ right``, and a bound on the Euclidean error of each of its rows.
+
+    The plain product serves if that bound is within `allowed`.
+    """
+    moved = left if origin is None else left - origin
+    unit = (len(right) + 2) * EPS
+    error = unit * (np.abs(moved) @ row_norms(right))
+    if (error <= allowed).all():
+        return moved @ right, error
+    out = exact_product(left, right, origin=origin)
+    return out, EPS * row_norms(out) + unit * error
+
+
+def slacks(A: Array, b: Array, x: Array, allowed: float) -> tuple[Array, Array]:
+    """``b − A @ x`` and a bound on each error. The plain sum serves if good to `allowed` of it."""
+    unit = (x.size + 2) * EPS
+    s = b - A @ x
+    error = unit * (np.abs(A) @ np.abs(x) + np.abs(b))
+    if (error <= allowed * np.abs(s)).all():
+        return s, error
+    s = exact_product(A, -x[:, None], plus=b[:, None])[:, 0]
+    return s, EPS * np.abs(s) + unit * error
+
+
+def row_norms(matrix: Array) -> Array:
+    """The Euclidean norm of each row, whatever its scale."""
+    norms = np.sqrt(np.einsum("ij,ij->i", matrix, matrix))
+    # Outside this range the squares overflow or lose digits.
+    if norms.size and not 1e-140 < norms.min() <= norms.max() < 1e140:
+        extreme = ~((norms > 1e-140) & (norms < 1e140))
+        norms[extreme] = np.hypot.reduce(matrix[extreme], axis=1, initial=0.0)
+    return norms
+
+
+def power_of_two(sizes: Array) -> Array:
+    """The power of two at or just below each size: a scale that divides without rounding."""
+    return np.ldexp(0.5, np.frexp(sizes)[1])
+
+
+def graded_product(frame: Array, shape: Array) -> Array:
+    """A factor of the ellipsoid ``frame @ shape @ ball`` whose columns are its axes.
+
+    Rounding such a factor hardly moves the thin axes; in any other, the long ones swamp them.
+    """
+    rough = frame @ shape
+    turn = np.linalg.svd(rough / power_of_two(row_norms(rough))[:, None], full_matrices=False)[2]
+    return exact_product(frame, shape @ turn.T)

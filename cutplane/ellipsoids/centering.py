@@ -1,0 +1,116 @@
+"""The analytic centre of a polytope that may be as thin as the rounding of its own data.
+
+start.py is many times faster, but works on a copy of the rows that drifts by a rounding at each
+step. Here every step goes back to the caller's rows, in extra precision where they cancel.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cutplane._checks import EPS
+from cutplane.ellipsoids.accurate import exact_product, row_norms
+from oracles.cut import Array
+
+# A row computed from other data is wrong by a few roundings of its terms.
+_ROW_ROUNDINGS = 4.0
+# Each step can shrink or stretch the set tenfold, and floats span 600 such factors.
+_MOST_STEPS = 700
+_STEP_SHARE = 0.9
+# A plain product serves while its error is this small beside the slack.
+_PLAIN_ERROR = 1e-3
+
+
+class Center(NamedTuple):
+    """Dikin's ellipsoid ``x + frame @ ball``, in whose coordinates the polytope is rows @ v ≤ 1.
+
+    `growth` is d ln(slack) / d ln(give) for each row: near 1 if all its slack comes from the
+    give, and near 0 if the polytope is wide in that direction by itself.
+    """
+
+    x: Array
+    frame: Array
+    rows: Array
+    growth: Array
+
+
+def row_rounding(A: Array, b: Array, x: Array, frame: Array) -> Array:
+    """By how much the rounding of the data leaves each row uncertain, over an ellipsoid."""
+    return _ROW_ROUNDINGS * EPS * (np.abs(A) @ (np.abs(x) + row_norms(frame)) + np.abs(b))
+
+
+def find_center(
+    A: Array, b: Array, x: Array, frame: Array, slack: Array, least: Array | None
+) -> Center | None:
+    """The centre of a bounded ``A @ x <= b`` within ``x + span(frame)``, or None if it is empty.
+
+    The search starts with each row moved out to its `slack` from x, and moves the rows back.
+    Unless `least` is None they keep a give of their rounding, or of `least` if that is more.
+    Raises LinAlgError if the search breaks down.
+    """
+    m = len(A)
+    sizes = np.abs(A)
+    low, give, balance = np.zeros(x.size), np.zeros(m), np.ones(m)
+    for _ in range(_MOST_STEPS):
+        # x + low is the point to twice the precision; `balance` is multiplier times slack.
+        blur = x.size * EPS * (sizes @ (np.abs(x) + row_norms(frame)) + np.abs(b))
+        rough = blur > _PLAIN_ERROR * slack
+        C, true = A @ frame, b - A @ x
+        if rough.any():
+            C[rough] = exact_product(A[rough], frame)
+            true[rough] = exact_product(A[rough], -x[:, None], plus=b[rough, None])[:, 0]
+        C /= slack[:, None]
+        turn = np.linalg.inv(_triangle(C * np.sqrt(balance)[:, None]))
+        C, old, frame = C @ turn, frame, frame @ turn
+        if np.abs(turn).max() > 1e6 * np.abs(turn.diagonal()).min() and not _is_round(C, balance):
+            continue
+        if least is not None:
+            # Holding the give still while it is about right lets the steps converge.
+            wanted = np.maximum(row_rounding(A, b, x, frame), least)
+            give = np.where((give < wanted / 1.5) | (give > 1.5 * wanted), wanted, give)
+        shift = 1 - (true - A @ low + give) / slack
+
+        # The step has a part that centres and a part that takes the shift back.
+        centring, retreat = -C.sum(axis=0), -(balance * shift) @ C
+        settle, back = -C @ centring, -C @ retreat - shift
+        farkas = 1 - balance * settle
+        near = np.abs(1 - farkas).max() < 0.25 and np.abs(balance - 1).max() < 0.25
+        if near and centring @ centring < 0.25 and np.abs(shift).max() < 0.01:
+            share = give / slack
+            return Center(x + low, frame, C, share - C @ ((balance * share) @ C))
+        if farkas.min() >= 0 and farkas @ (1 - shift) < -0.1 * m:
+            return None
+        boldness = _STEP_SHARE if farkas.min() > 0 else 0.3
+        part = boldness / max(boldness, -back.min())
+        settle += part * back
+        primal = _STEP_SHARE / max(_STEP_SHARE, -settle.min())
+        dual = _STEP_SHARE / max(_STEP_SHARE, (1 + settle - 1 / balance).max())
+        balance = (balance + dual * (1 - balance - balance * settle)) * (1 + primal * settle)
+        slack = slack * (1 + primal * settle)
+        step = low + old @ (turn @ (primal * (centring + part * retreat)))
+        moved = x + step
+        x, low = moved, (x - (moved - (moved - x))) + (step - (moved - x))
+        if not math.isfinite(slack.max() + np.abs(x).max()):
+            break
+    raise np.linalg.LinAlgError("the search for the analytic centre did not converge")
+
+
+def _triangle(C: Array) -> Array:
+    """An upper triangle R with RᵀR = CᵀC, by Cholesky's method where that is accurate."""
+    gram = C.T @ C
+    try:
+        R = np.linalg.cholesky(gram).T
+        if (R.diagonal() ** 2 > 1e-6 * gram.diagonal()).all() and R.diagonal().min() > 1e-100:
+            return R
+    except np.linalg.LinAlgError:
+        pass
+    R = np.linalg.qr(C, mode="r")
+    # A direction lost to rounding gets a finite length, which the next step corrects.
+    floor = EPS * np.abs(R).max(axis=0)
+    np.fill_diagonal(R, np.copysign(np.maximum(np.abs(R.diagonal()), floor), R.diagonal()))
+    return R
+
+
+def _is_round(C: Array, balance: Array) -> bool:
+    return bool(np.abs((C.T * balance) @ C - np.eye(C.shape[1])).max() < 1e-6)
