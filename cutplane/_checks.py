@@ -12,6 +12,9 @@ from oracles.cut import Array
 
 EPS = sys.float_info.epsilon
 
+# A limit this large is the caller's way to write infinity, and its square would overflow.
+NO_LIMIT = 1e100
+
 # A localizer holds n × n matrices, and the inscribed one spends O(n³) on a cut.
 MAX_LOCALIZER_SIZE = 1_000
 
@@ -81,7 +84,7 @@ def extra_arguments(args: Any) -> tuple[Any, ...]:
 
 def optional_radius(radius: Any) -> float | None:
     """`radius` as a positive float, or None where it sets no limit."""
-    if radius is None or real_number("radius", radius) == math.inf:
+    if radius is None or real_number("radius", radius) >= NO_LIMIT:
         return None
     return positive("radius", radius)
 

@@ -1,0 +1,223 @@
+"""The linear functions known to lie below the objective or a constraint.
+
+A row made at the point p says, for every feasible w,
+
+    value + slope·(w − p) − noise − tilt·|w − p|  ≤  f(w) if it is the objective's, else 0.
+
+Its `slack` bounds the two error terms over what was left of the region when it was made.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cutplane._checks import EPS
+from cutplane._jit import kernel
+from oracles.cut import Array
+from oracles.differences import ROUNDINGS
+
+# A row of the table is [point | slope | tilt], then these. OFFSET is slope·p − value + slack.
+VALUE, NOISE, SLACK, OFFSET, OBJECTIVE, EVALUATED = range(-6, 0)
+
+# A contradiction must exceed the rounding allowed for by this factor to count as evidence.
+_EVIDENCE = 256.0
+
+
+class Row(NamedTuple):
+    """A new row. The bundle adds `eps`-sized rounding to its `noise` and `tilt`."""
+
+    point: Array
+    value: float
+    slope: Array
+    noise: float = 0.0
+    tilt: Array | None = None
+    spread: float = math.inf  # a bound on tilt·|w − p| over what is left, if one is known
+    eps: float = EPS
+
+
+@kernel
+def _write(
+    row: Array,
+    point: Array,
+    slope: Array,
+    tilt: Array,
+    box: Array,
+    value: float,
+    noise: float,
+    spread: float,
+    eps: float,
+) -> float:
+    """Fill in a row and return its offset, which is not finite if the row is of no use."""
+    n = point.size
+    product = size = reach = tilted = 0.0
+    for j in range(n):
+        steepness = abs(slope[j])
+        row[j], row[n + j] = point[j], slope[j]
+        row[2 * n + j] = tilt[j] + ROUNDINGS * eps * steepness
+        farthest = max(box[1, j] - point[j], point[j] - box[0, j])
+        product += slope[j] * point[j]
+        size += steepness * abs(point[j])
+        reach += steepness * farthest
+        tilted += tilt[j] * farthest
+    noise += ROUNDINGS * eps * (abs(value) + size)
+    slack = noise + ROUNDINGS * eps * reach + min(tilted, spread)
+    row[VALUE], row[NOISE], row[SLACK] = value, noise, slack
+    row[OFFSET] = product - value + slack + EPS * ((n + 2) / 2 * size + abs(value) + slack)
+    return row[OFFSET]
+
+
+@kernel
+def _contradiction(
+    table: Array, first: int, last: int, new: int, stated: float
+) -> tuple[float, int, int]:
+    """The most by which a row lies above an evaluated value, beyond all doubt, and which two.
+
+    Compares row `new` both ways with the rows from `first` to `last`.
+    """
+    n = (table.shape[1] + VALUE) // 3
+    worst, above, below = 0.0, new, new
+    fresh = table[new]
+    for i in range(first, last):
+        old = table[i]
+        forward = backward = 0.0
+        old_slope, fresh_slope = old[n:], fresh[n:]
+        for j in range(n):
+            forward += old_slope[j] * (fresh[j] - old[j])
+            backward += fresh_slope[j] * (old[j] - fresh[j])
+        rise = fresh[VALUE] - old[VALUE]
+        forward = (forward - rise) * fresh[EVALUATED]
+        backward = (backward + rise) * old[EVALUATED]
+        if old[OBJECTIVE] == 0.0 or not max(forward, backward) > worst:
+            continue
+        high, low = (i, new) if forward > backward else (new, i)
+        doubt = 2 * stated + _EVIDENCE * (old[NOISE] + fresh[NOISE] - 2 * stated)
+        for j in range(n):
+            rounding = _EVIDENCE * EPS * abs(table[high, n + j])
+            doubt += (table[high, 2 * n + j] + rounding) * abs(fresh[j] - old[j])
+        if max(forward, backward) - doubt > worst:
+            worst, above, below = max(forward, backward) - doubt, high, low
+    return worst, above, below
+
+
+@kernel
+def _most_violated(table: Array, count: int, w: Array, t: float) -> int:
+    """The objective's row that lies highest above `t` at `w`, or -1 if none does."""
+    n, worst, index = w.size, 0.0, -1
+    for i in range(count):
+        slope, total = table[i, n:], 0.0
+        for j in range(n):
+            total += slope[j] * w[j]
+        excess = (total - table[i, OFFSET] - t - table[i, SLACK]) * table[i, OBJECTIVE]
+        if excess > worst:
+            worst, index = excess, i
+    return index
+
+
+@kernel
+def least_row(rows: Array, center: Array, factor: Array) -> float:
+    """The highest of the least values that the objective's rows take over an ellipsoid."""
+    n, best = center.size, -math.inf
+    for row in rows:
+        slope, middle, size, fall, blur = row[n:], 0.0, 0.0, 0.0, 0.0
+        for k in range(n):
+            middle += slope[k] * (center[k] - row[k])
+            size += abs(slope[k] * (center[k] - row[k]))
+            total = absolute = 0.0
+            for j in range(n):
+                total += slope[j] * factor[j, k]
+                absolute += abs(slope[j] * factor[j, k])
+            fall += total * total
+            blur += absolute * absolute
+        rounding = EPS * ((n + 6) * (size + math.sqrt(blur)) + 2 * (abs(row[VALUE]) + row[SLACK]))
+        least = row[VALUE] - row[SLACK] + middle - math.sqrt(fall) - rounding
+        if row[OBJECTIVE] > 0.0 and least > best:
+            best = least
+    return best
+
+
+class Bundle:
+    """A table of rows in `size` variables. A very long run forgets its oldest rows."""
+
+    def __init__(self, size: int) -> None:
+        self.size, self.count = size, 0
+        self.permanent = 0  # the first rows, which are never forgotten
+        self._table = np.empty((64, 3 * size - VALUE))
+        self._no_tilt = np.zeros(size)
+
+    @property
+    def rows(self) -> Array:
+        return self._table[: self.count]
+
+    def recent(self) -> Array:
+        """The permanent rows, and as many of the latest as a proof is likely to need."""
+        first = self.count - 40 * self.size - 100
+        if first <= self.permanent:
+            return self.rows
+        return np.concatenate([self._table[: self.permanent], self.rows[first:]])
+
+    def split(self, rows: Array) -> tuple[Array, Array, Array]:
+        """The points, slopes and tilts of some rows."""
+        n = self.size
+        return rows[..., :n], rows[..., n : 2 * n], rows[..., 2 * n : 3 * n]
+
+    def add(
+        self, row: Row, box: Array, *, objective: bool, evaluated: bool = False
+    ) -> Array | None:
+        """Add a row, with its slack over `box`, and return it as stored. None if it overflows.
+
+        `evaluated` says that the row's value is the objective's at the row's point.
+        """
+        if self.count == len(self._table):
+            self._make_room()
+        stored = self._table[self.count]
+        point, value, slope, noise, tilt, spread, eps = row
+        tilt = self._no_tilt if tilt is None else tilt
+        _write(stored, point, slope, tilt, box, value, noise, spread, eps)
+        if not stored[SLACK] < 1e150:  # its square must not overflow; NaN fails too
+            return None
+        stored[OBJECTIVE], stored[EVALUATED] = objective, evaluated
+        self.count += 1
+        return stored
+
+    def _make_room(self) -> None:
+        recent = 2048 + 32 * self.size
+        if self.count < self.permanent + 2 * recent:
+            self._table = np.concatenate([self._table, np.empty_like(self._table)])
+            return
+        self._table[self.permanent : self.permanent + recent] = self._table[-recent:]
+        self.count = self.permanent + recent
+
+    def errors(self, rows: Array, box: Array) -> Array:
+        """The two error terms of each row, over a box."""
+        points, _, tilts = self.split(rows)
+        farthest = np.maximum(box[1] - points, points - box[0])
+        return rows[:, NOISE] + np.einsum("ij,ij->i", tilts, farthest)
+
+    def relax(self, box: Array, *, grown: bool) -> None:
+        """Set every slack anew for `box`. Unless the region has `grown`, the old ones still hold."""
+        rows = self.rows
+        points, slopes, _ = self.split(rows)
+        slack = self.errors(rows, box)
+        rows[:, SLACK] = slack = slack if grown else np.minimum(slack, rows[:, SLACK])
+        terms, values = slopes * points, rows[:, VALUE]
+        rounding = (self.size + 2) / 2 * np.abs(terms).sum(axis=1) + np.abs(values) + slack
+        rows[:, OFFSET] = terms.sum(axis=1) - values + slack + EPS * rounding
+
+    def contradiction(self, window: int, stated_noise: float) -> tuple[float, int, int]:
+        """Test the newest row against the last `window`. Returns the excess, and two indices."""
+        new = self.count - 1
+        return _contradiction(self._table, max(new - window, 0), new, new, stated_noise)
+
+    def most_violated(self, w: Array, t: float) -> Array | None:
+        """The objective's row that most clearly cuts off the point (w, t) of the epigraph."""
+        index = _most_violated(self._table, self.count, w, t)
+        return None if index < 0 else self._table[index]
+
+    def overshoot(self, w: Array, value: float) -> float:
+        """The most by which the objective's rows, less their errors, exceed `value` at `w`."""
+        rows = self.rows[self.rows[:, OBJECTIVE] > 0]
+        points, slopes, tilts = self.split(rows)
+        moves = w - points
+        heights = rows[:, VALUE] - value + (slopes * moves - tilts * np.abs(moves)).sum(axis=1)
+        return float((heights - rows[:, NOISE]).max(initial=0.0))

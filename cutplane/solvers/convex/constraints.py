@@ -1,0 +1,123 @@
+"""Reads `constraints`: oracles, cones, and SciPy's objects and dicts."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from cutplane import _checks
+from cutplane.solvers.convex.inequality import Inequality, VectorFunction
+from oracles.cut import Array, SeparationOracle
+
+
+@attrs.define
+class Constraints:
+    """``lower <= A @ x <= upper``, convex inequalities given as functions, and oracles."""
+
+    A: Array
+    lower: Array
+    upper: Array
+    inequalities: list[Inequality] = attrs.Factory(list)
+    oracles: list[SeparationOracle] = attrs.Factory(list)
+
+    def add_linear(self, A: Array, lower: Array, upper: Array) -> None:
+        self.A = np.vstack([self.A, A])
+        self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
+
+
+def read_constraints(given: Any, start: Array, bounds: tuple[Array, Array]) -> Constraints:
+    """Sort `given` by kind. Functions are called near `start`, within `bounds`, for their sizes."""
+    n = start.size
+    single = callable(given) or isinstance(given, Mapping | str) or not isinstance(given, Iterable)
+    items = [] if given is None else [given] if single else list(given)
+    found = Constraints(np.empty((0, n)), np.empty(0), np.empty(0))
+    for item in items:
+        if isinstance(item, Mapping):
+            kind = _checks.choice("constraints' 'type'", item.get("type"), ("eq", "ineq"))
+            args = item.get("args", ())
+            args = tuple(args) if isinstance(args, list) else _checks.extra_arguments(args)
+            ends = 0.0, 0.0 if kind == "eq" else np.inf
+            _add_function(found, item.get("fun"), item.get("jac"), args, ends, start, bounds)
+        elif all(hasattr(item, name) for name in ("A", "lb", "ub")):
+            A = item.A.toarray() if hasattr(item.A, "toarray") else item.A
+            A = np.atleast_2d(_checks.real_array("constraints' matrix", A))
+            if A.shape[1:] != (n,):
+                raise ValueError(f"constraints' matrix has shape {A.shape}; x0 has {n} variables")
+            found.add_linear(A, *_ends((item.lb, item.ub), len(A)))
+        elif all(hasattr(item, name) for name in ("fun", "lb", "ub")):
+            _add_function(found, item.fun, item.jac, (), (item.lb, item.ub), start, bounds)
+        elif hasattr(item, "separate") and hasattr(item, "size"):
+            from oracles.cones import as_oracle
+
+            if item.size != n:
+                raise ValueError(f"constraints has a cone of size {item.size}; x0 has size {n}")
+            found.oracles.append(as_oracle(item))
+        elif callable(item):
+            found.oracles.append(item)
+        else:
+            raise TypeError(
+                "constraints must be separation oracles, cones, LinearConstraint, "
+                f"NonlinearConstraint or SciPy's dicts, got {type(item).__name__}"
+            )
+    return found
+
+
+def _ends(ends: tuple[Any, Any], count: int) -> tuple[Array, Array]:
+    lower, upper = (_checks.real_array("constraints' ends", e, finite=False).ravel() for e in ends)
+    if not {lower.size, upper.size} <= {1, count}:
+        raise ValueError(f"constraints' lb and ub must have 1 or {count} entries")
+    if np.any(lower == np.inf) or np.any(upper == -np.inf):
+        raise ValueError("constraints' lb must be below inf, and ub above -inf")
+    return np.broadcast_to(lower, count), np.broadcast_to(upper, count)
+
+
+def _add_function(
+    found: Constraints,
+    fun: Any,
+    jac: Callable[..., Any] | None,
+    args: tuple[Any, ...],
+    ends: tuple[Any, Any],
+    start: Array,
+    bounds: tuple[Array, Array],
+) -> None:
+    _checks.function("constraints' fun", fun)
+    function = VectorFunction(fun, jac if callable(jac) else None, args, start)
+    lower, upper = _ends(ends, function.count)
+    equal = lower == upper
+    if equal.any():
+        A, constant = _affine_form(function, equal, start, bounds)
+        found.add_linear(A, lower[equal] - constant, lower[equal] - constant)
+    if not equal.all():
+        lower, upper = np.where(equal, -np.inf, lower), np.where(equal, np.inf, upper)
+        found.inequalities.append(Inequality(function, lower, upper))
+
+
+def _affine_form(
+    function: VectorFunction, rows: np.ndarray, start: Array, bounds: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    """The matrix and constant of an equality's function. Only an affine one has a convex set."""
+    base = function.values(start)[rows]
+    # Long steps make the differences accurate, and an affine function has no other error.
+    length = 2.0 ** np.ceil(np.log2(max(1.0, np.abs(start).max(), np.abs(base).max())))
+    above, below = bounds[1] - start, start - bounds[0]
+    steps = np.where(above >= below, np.minimum(above, length), -np.minimum(below, length))
+    ends = np.clip(start + steps, *bounds)
+    steps = ends - start
+    if function.differentiable:
+        A = function.jacobian(start)[rows]
+    else:
+        A = np.zeros((base.size, start.size))
+        for j in np.flatnonzero(steps):
+            point = start.copy()
+            point[j] = ends[j]
+            A[:, j] = (function.values(point)[rows] - base) / steps[j]
+    for shares in np.random.default_rng(0).uniform(0.1, 0.9, (3, start.size)):
+        point = start + shares * steps
+        error = np.abs(function.values(point)[rows] - base - A @ (point - start))
+        size = np.abs(base) + np.abs(A) @ (np.abs(start) + np.abs(steps))
+        if not np.all(error <= 1e3 * start.size * _checks.EPS * size):
+            raise ValueError(
+                "constraints has an equality that is not affine, so its set is not convex"
+            )
+    return A, base - A @ start

@@ -1,0 +1,97 @@
+"""The ball that is searched, and what is known to be left of it."""
+
+import math
+
+import numpy as np
+
+from cutplane._checks import EPS
+from cutplane._jit import kernel
+from cutplane.ellipsoids.ellipsoid import Ellipsoid
+from cutplane.solvers.convex.domain import Domain
+from oracles.cut import Array
+
+# Without a radius, the first ball and the largest, in units of max(1, ‖x0‖).
+_FIRST, _LARGEST = 10.0, 1e13
+
+# Bounds that fit in a ball of this many units are searched whole from the start.
+_WHOLE_BOX = 1e4
+
+
+@kernel
+def _narrow(box: Array, origin: Array, center: Array, factor: Array) -> float:
+    """Shrink `box` to an ellipsoid's. Returns a bound on its distance from `origin`."""
+    n = center.size
+    offset = size = 0.0
+    for i in range(n):
+        square = 0.0
+        for j in range(n):
+            square += factor[i, j] * factor[i, j]
+        half = math.sqrt(square) * (1.0 + (n + 2) * EPS) + EPS * abs(center[i])
+        box[0, i] = max(box[0, i], center[i] - half)
+        box[1, i] = min(box[1, i], center[i] + half)
+        offset += (center[i] - origin[i]) ** 2
+        size += square
+    return (math.sqrt(offset) + math.sqrt(size)) * (1.0 + (n * n + 4) * EPS)
+
+
+class Region:
+    """A ball around the start: the caller's, or one that grows.
+
+    *What is left* of it are its feasible points that are no worse than the best one.
+
+    Attributes:
+        enclosure, box: An ellipsoid and a box that hold what is left.
+        reach: A bound on the distance of what is left from the centre.
+        complete: No point outside the ball can matter.
+    """
+
+    def __init__(self, domain: Domain) -> None:
+        self.center, self._domain = domain.center, domain
+        self._origin = self.center.tolist()
+        self._farthest = domain.farthest()
+        self.unit = max(1.0, float(np.linalg.norm(domain.x0)), float(np.linalg.norm(domain.start)))
+        self.given = domain.room is not None
+        radius = self._farthest if self._farthest < _WHOLE_BOX * self.unit else _FIRST * self.unit
+        self.resize(domain.room or radius)
+
+    def resize(self, radius: float) -> None:
+        """Take a new ball, of which nothing is known."""
+        self.radius = self.reach = min(radius, self._farthest)
+        self.complete = radius >= self._farthest
+        self.ball = self.enclosure = Ellipsoid.ball(self.center, self.radius)
+        self.box = self.box_around(self.radius)
+        halves = (self.box[1] - self.box[0]) / 2 + EPS * np.abs(self.box).max(axis=0)
+        halves *= math.sqrt(self.center.size) * (1 + 8 * EPS)
+        if np.all(halves > 0) and np.log(halves / self.radius).sum() < 0:
+            self.enclosure = Ellipsoid(self.box.mean(axis=0), np.diag(halves))
+
+    def box_around(self, radius: float) -> Array:
+        """The box around the part of a ball that is within bounds."""
+        half, bounds = radius + EPS * (radius + np.abs(self.center)), self._domain.box()
+        return np.array(
+            [np.maximum(self.center - half, bounds[0]), np.minimum(self.center + half, bounds[1])]
+        )
+
+    def covers_bounds(self, radius: float) -> bool:
+        return radius >= self._farthest
+
+    @property
+    def can_grow(self) -> bool:
+        """Whether the ball may still grow. Bounds that close it in lift the limit on its size."""
+        limited = self._farthest == math.inf and self.radius >= _LARGEST * self.unit
+        return not (self.given or self.complete or limited)
+
+    def distance(self, w: Array) -> float:
+        return math.dist(w.tolist(), self._origin)
+
+    def narrow(self, enclosure: Ellipsoid) -> None:
+        """Learn that what is left lies in `enclosure`."""
+        self.enclosure = enclosure
+        reach = _narrow(self.box, self.center, enclosure.center, enclosure.factor)
+        self.reach = min(self.reach, reach)
+
+    def around_x0(self, radius: float) -> float:
+        """The distance from `x0` that a ball of `radius` in the coordinates w amounts to."""
+        if self.covers_bounds(radius):
+            return math.inf
+        return self._domain.radius or math.hypot(radius, self._domain.offset)

@@ -1,0 +1,73 @@
+"""Cuts from values alone.
+
+For a convex f and any direction d, every subgradient g at x satisfies
+
+    f(x) − f(x − d) ≤ g·d ≤ f(x + d) − f(x).
+
+Such brackets along n axes, widened by the error of the values, give a linear function that lies
+below f up to a known error. It is no approximation: a kink only makes the brackets wide.
+"""
+
+import sys
+from typing import NamedTuple
+
+import numpy as np
+
+from oracles.cut import Array
+
+# The error of an evaluation, in roundings of |f| + |g|·|x|, unless the user states more.
+ROUNDINGS = 4
+
+
+class Bracket(NamedTuple):
+    """What a stencil proves about f near its point p, for f's true values.
+
+    Every subgradient at p is within `tilt` of `slope`, entry by entry. Over the stencil's
+    ellipsoid that difference changes a linear function by at most `spread`. `noise` bounds the
+    error of one value, and `concavity` is how far f(p) exceeds the mean of two opposite values.
+    """
+
+    slope: Array
+    tilt: Array
+    spread: float
+    noise: float
+    concavity: float
+
+
+class Stencil:
+    """The 2n points at ±`step` times the principal axes of an ellipsoid, around `point`."""
+
+    def __init__(self, point: Array, center: Array, factor: Array, step: float) -> None:
+        self._directions, lengths, _ = np.linalg.svd(factor)
+        # The SVD is exact only to a rounding of the longest axis.
+        self._lengths = lengths + 8 * point.size * sys.float_info.epsilon * lengths[0]
+        self.point, self._step = point, step
+        self._reach = 1.0 + np.linalg.norm((center - point) @ self._directions / self._lengths)
+        moves = (step * self._directions * self._lengths).T
+        self.points = np.concatenate([point + moves, point - moves])
+
+    def bracket(
+        self, value: float, values: Array, sizes: Array, eps: float, noise: float = 0.0
+    ) -> Bracket:
+        """The brackets from f at `point` and at `points`.
+
+        `sizes` bounds the magnitudes that enter f's argument, `eps` is the precision in which f
+        computes, and `noise` is any further error of a value.
+        """
+        ahead, behind = values[: self.point.size] - value, value - values[self.point.size :]
+        inverse = self._directions / (self._step * self._lengths)
+        slope = inverse @ (ahead + behind) / 2
+        steepest = np.abs(slope) + np.abs(inverse @ (ahead - behind)) / 2
+        sizes = sizes + np.abs(self.points - self.point).max(axis=0)
+        noise += ROUNDINGS * eps * float(np.abs(values).max() + steepest @ sizes)
+        half_widths = np.abs(ahead - behind) / 2 + 2 * noise
+        # Solving for the slope rounds each of its entries, which the half-widths must cover too.
+        solving = (self.point.size + 2) * sys.float_info.epsilon
+        half_widths += solving * np.linalg.norm(slope) * self._step * self._lengths
+        return Bracket(
+            slope=slope,
+            tilt=np.abs(inverse) @ half_widths,
+            spread=float(np.linalg.norm(half_widths) / self._step * self._reach),
+            noise=noise,
+            concavity=float((behind - ahead).max() / 2),
+        )
