@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from oracles.cones.protocol import whole_number
+from oracles.cones.protocol import at_least
 from oracles.cones.standard import StandardCone
 from oracles.cut import Array
 
@@ -14,7 +14,7 @@ from oracles.cut import Array
 class Nonnegative(StandardCone):
     """The vectors of `n` entries, none of them negative. It is its own dual."""
 
-    n: int = attrs.field(converter=lambda n: whole_number("n", n, 0))
+    n: int = attrs.field(validator=at_least(0))
 
     @property
     def size(self) -> int:

@@ -1,6 +1,7 @@
 """What a cone must offer, and the checks on a cone that someone else wrote."""
 
 import numbers
+from collections.abc import Callable
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -29,13 +30,16 @@ class Cone(Protocol):
         """None if `point` is in the cone; else a y in the dual cone with ``y @ point < 0``."""
 
 
-def whole_number(name: str, value: Any, least: int) -> int:
-    """`value` as an integer of at least `least`."""
+def _check_size(name: str, value: Any, least: int) -> None:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, got {value!r}")
     if int(value) < least:
         raise ValueError(f"{name} must be at least {least}, got {value!r}")
-    return int(value)
+
+
+def at_least(least: int) -> Callable[[Any, Any, Any], None]:
+    """An attrs validator for an integer of at least `least`."""
+    return lambda _, field, value: _check_size(field.name, value, least)
 
 
 def checked_cone(name: str, cone: Any) -> Cone:
@@ -46,7 +50,7 @@ def checked_cone(name: str, cone: Any) -> Cone:
         raise TypeError(
             f"{name} must be a cone, with a size and a method separate(point), got {cone!r}"
         )
-    whole_number(f"the size of {name}", cone.size, 0)
+    _check_size(f"the size of {name}", cone.size, 0)
     return cone
 
 

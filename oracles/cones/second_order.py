@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from oracles.cones.protocol import whole_number
+from oracles.cones.protocol import at_least
 from oracles.cones.standard import StandardCone
 from oracles.cut import Array
 
@@ -21,7 +21,7 @@ def _length(vector: Array) -> float:
 class SecondOrder(StandardCone):
     """The vectors of `n` entries whose first is at least the norm of the rest. Its own dual."""
 
-    n: int = attrs.field(converter=lambda n: whole_number("n", n, 1))
+    n: int = attrs.field(validator=at_least(1))
 
     @property
     def size(self) -> int:

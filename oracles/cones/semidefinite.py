@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from oracles.cones.protocol import checked_point, whole_number
+from oracles.cones.protocol import checked_point, at_least
 from oracles.cones.standard import StandardCone
 from oracles.cut import Array
 
@@ -28,7 +28,7 @@ class PositiveSemidefinite(StandardCone):
     Its vectors are packed matrices, of k(k + 1)/2 entries.
     """
 
-    k: int = attrs.field(converter=lambda k: whole_number("k", k, 1))
+    k: int = attrs.field(validator=at_least(1))
 
     @property
     def size(self) -> int:
