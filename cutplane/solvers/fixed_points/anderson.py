@@ -1,0 +1,85 @@
+"""Anderson's multisecant model of a map, on an updated QR factorization."""
+
+import math
+
+import numpy as np
+
+from cutplane._jit import kernel
+from cutplane.solvers.fixed_points.norms import length
+from oracles.cut import Array
+
+# The secants take at most this many numbers (16 MB), unless that would leave too few of them.
+_MOST_NUMBERS, _FEWEST, _MOST = 2_000_000, 10, 400
+
+# A secant with less than this share outside the span of the others displaces the oldest.
+_INDEPENDENT = 1e-12
+
+
+@kernel
+def _drop_oldest(Q: Array, R: Array, images: Array, k: int) -> None:
+    """Delete the first of k columns, and restore the triangle by Givens rotations."""
+    for j in range(k - 1):
+        for i in range(j + 2):
+            R[i, j] = R[i, j + 1]
+        for i in range(images.shape[1]):
+            images[j, i] = images[j + 1, i]
+    for i in range(k - 1):
+        radius = math.hypot(R[i, i], R[i + 1, i])
+        c, s = R[i, i] / radius, R[i + 1, i] / radius
+        for j in range(i, k - 1):
+            R[i, j], R[i + 1, j] = c * R[i, j] + s * R[i + 1, j], c * R[i + 1, j] - s * R[i, j]
+        for j in range(Q.shape[1]):
+            Q[i, j], Q[i + 1, j] = c * Q[i, j] + s * Q[i + 1, j], c * Q[i + 1, j] - s * Q[i, j]
+
+
+@kernel
+def _back_substitute(R: Array, b: Array) -> None:
+    for i in range(b.size - 1, -1, -1):
+        total = b[i]
+        for j in range(i + 1, b.size):
+            total -= R[i, j] * b[j]
+        b[i] = total / R[i, i]
+
+
+class Secants:
+    """The latest changes of the residual vector, each with the change of f that came with it."""
+
+    def __init__(self, size: int) -> None:
+        self.capacity = min(size, _MOST, max(_MOST_NUMBERS // (2 * size), _FEWEST))
+        self._Q, self._images = np.empty((2, self.capacity, size))
+        self._R = np.empty((self.capacity, self.capacity))
+        self.count = 0
+
+    def add(self, change: Array, image: Array, scale: float) -> None:
+        """Take a `change` of length `scale`."""
+        self.keep(self.capacity - 1)
+        while True:
+            k, rest = self.count, change / scale
+            Q = self._Q[:k]
+            column = Q @ rest
+            rest -= column @ Q
+            again = Q @ rest  # a second pass makes Gram–Schmidt orthogonal to rounding
+            rest -= again @ Q
+            if (height := length(rest)) > _INDEPENDENT or not k:
+                break
+            self.keep(k - 1)
+        self._R[:k, k], self._R[k, k] = column + again, height
+        np.divide(rest, height, out=self._Q[k])
+        np.divide(image, scale, out=self._images[k])
+        self.count += 1
+
+    def keep(self, count: int) -> None:
+        """Forget all but the latest `count`."""
+        if not count:
+            self.count = 0
+        while self.count > count:
+            _drop_oldest(self._Q, self._R, self._images, self.count)
+            self.count -= 1
+
+    def correction(self, step: Array) -> tuple[Array, float]:
+        """What to take off f(x) to cancel most of the residual `step`, and the length left."""
+        Q = self._Q[: self.count]
+        weights = Q @ step
+        left = length(step - weights @ Q)
+        _back_substitute(self._R, weights)
+        return weights @ self._images[: self.count], left

@@ -1,0 +1,137 @@
+"""The norms in which a map may contract."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cutplane import _checks
+from cutplane._checks import EPS
+from oracles.cut import Array
+
+# Between these, the squares in a Euclidean length neither overflow nor lose digits.
+_SMALL, _LARGE = 1e-140, 1e140
+
+# A matrix that a solver returned is symmetric to about this share of its entries.
+_ASYMMETRY = 1e-8
+
+
+def length(v: Array) -> float:
+    """The Euclidean length of `v`, at any scale."""
+    plain = math.sqrt(v.dot(v))
+    if _SMALL < plain < _LARGE:
+        return plain
+    largest = float(np.abs(v).max())
+    return largest * math.sqrt((w := v / largest).dot(w)) if 0 < largest < math.inf else largest
+
+
+class Norm:
+    """The Euclidean norm, and what the solver needs of any other.
+
+    Attributes:
+        euclidean: Whether an inner product gives the norm. Only then are there cuts.
+        stretch: The greatest Euclidean length of a vector of norm 1.
+        rounding: A bound on the relative error of a computed norm.
+    """
+
+    euclidean = True
+    stretch = 1.0
+
+    def __init__(self, size: int) -> None:
+        self.rounding = (math.sqrt(size) + 2) * EPS
+
+    def __call__(self, v: Array) -> float:
+        return length(self.whiten(v))
+
+    def of_rows(self, rows: Array) -> Array:
+        rows = self.whiten(rows)
+        norms = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+        if not _SMALL < norms.max() < _LARGE:
+            return np.hypot.reduce(np.abs(rows), axis=1)
+        return norms
+
+    def whiten(self, v: Array) -> Array:
+        """A vector, or rows of them, in coordinates where the inner product is the plain one."""
+        return v
+
+    def dual(self, v: Array) -> Array:
+        """The vector whose dot product with w is the inner product of `v` and w."""
+        return v
+
+    def envelope(self, v: Array) -> float:
+        """A bound on the norm of any vector whose entries are no larger than those of `v`."""
+        return self(v)
+
+    def unit_ball(self, size: int) -> Array:
+        """The factor of the unit ball as an ellipsoid."""
+        return np.eye(size)
+
+
+class EntrywiseNorm(Norm):
+    """The sum or the largest of the entries' moduli."""
+
+    euclidean = False
+
+    def __init__(self, size: int, order: float, is_complex: bool) -> None:
+        super().__init__(size)
+        self._combine = np.add.reduce if order == 1 else np.maximum.reduce
+        self._dtype = np.complex128 if is_complex else np.float64
+        self.stretch = 1.0 if order == 1 else math.sqrt(size)
+
+    def __call__(self, v: Array) -> float:
+        return float(self.of_rows(v))
+
+    def of_rows(self, rows: Array) -> Array:
+        return self._combine(np.abs(rows.view(self._dtype)), axis=-1)
+
+
+class MatrixNorm(Norm):
+    """√(vᵀMv) for a positive definite M."""
+
+    def __init__(self, matrix: Array) -> None:
+        size, diagonal = len(matrix), matrix.diagonal()
+        refusal = ValueError("norm must be a symmetric positive definite matrix")
+        if not (diagonal > 0).all():
+            raise refusal
+        self._weights = np.sqrt(diagonal)
+        scaled = matrix / self._weights / self._weights[:, None]
+        if np.abs(scaled - scaled.T).max() > _ASYMMETRY:
+            raise refusal
+        scaled = (scaled + scaled.T) / 2
+        spectrum = np.linalg.eigvalsh(scaled)
+        self.rounding = (math.sqrt(size) + 2) * EPS * float(spectrum[-1] / max(spectrum[0], EPS))
+        if self.rounding > 0.1:
+            raise refusal
+        self._root = np.linalg.cholesky(scaled) * self._weights[:, None]
+        self._inverse = np.linalg.inv(self._root).T
+        self.stretch = float(np.linalg.norm(self._inverse, 2)) * (1 + self.rounding)
+        self._weights *= math.sqrt(spectrum[-1])
+
+    def whiten(self, v: Array) -> Array:
+        return v @ self._root
+
+    def dual(self, v: Array) -> Array:
+        return self._root @ (v @ self._root)
+
+    def envelope(self, v: Array) -> float:
+        return length(self._weights * v)
+
+    def unit_ball(self, size: int) -> Array:
+        return self._inverse * (1 + self.rounding)
+
+
+def parse_norm(norm: Any, size: int, is_complex: bool) -> Norm:
+    """The norm that the caller named, on vectors of `size` real numbers."""
+    entries = size // 2 if is_complex else size
+    if np.ndim(norm) == 0:
+        if isinstance(norm, bool | str) or norm not in (1, 2, math.inf):
+            raise ValueError(
+                f"norm must be 2, 1, np.inf or a positive definite matrix, got {norm!r}"
+            )
+        return Norm(size) if norm == 2 or entries == 1 else EntrywiseNorm(size, norm, is_complex)
+    if np.shape(norm) != (entries, entries):
+        raise ValueError(f"norm has shape {np.shape(norm)}, expected {(entries, entries)} for x0")
+    if not is_complex:
+        return MatrixNorm(_checks.real_array("norm", norm))
+    real, imaginary = (_checks.real_array("norm", part(norm)) for part in (np.real, np.imag))
+    return MatrixNorm(np.kron(real, np.eye(2)) + np.kron(imaginary, [[0, -1], [1, 0]]))
