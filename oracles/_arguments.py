@@ -1,0 +1,73 @@
+"""Argument checks for the ready-made oracles. Each error names its argument."""
+
+import math
+import numbers
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from oracles.cones import as_oracle
+from oracles.cut import Array, SeparationOracle
+
+
+def real_array(name: str, value: Any, ndim: int, *, finite: bool = True) -> Array:
+    """A float64 copy of `value`, padded to `ndim` axes. NaN is refused; so is inf, if `finite`."""
+    try:
+        raw = np.asarray(value)
+        if raw.dtype.kind not in "biufO" or value is None:
+            raise TypeError
+        array = np.array(raw, dtype=np.float64, order="C", ndmin=ndim)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be an array of real numbers") from None
+    if array.ndim != ndim:
+        raise ValueError(f"{name} must have {ndim} dimension(s), got shape {array.shape}")
+    if finite and not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, but holds NaN or inf")
+    if not finite and np.isnan(array).any():
+        raise ValueError(f"{name} must not hold NaN")
+    return array
+
+
+def point(x: Any, size: int | None = None) -> Array:
+    """A copy of the point `x`, which must have `size` entries if that is given."""
+    vector = real_array("x", x, 1)
+    if size is not None and vector.size != size:
+        raise ValueError(f"x must have shape {(size,)}, got {vector.shape}")
+    return vector
+
+
+def number(name: str, value: Any, least: float = -math.inf) -> float:
+    """`value` as a finite float of at least `least`."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, got {value!r}")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, got {value!r}")
+    if float(value) < least:
+        raise ValueError(f"{name} must be at least {least:g}, got {value!r}")
+    return float(value)
+
+
+def function(name: str, value: Any) -> Callable[..., Any]:
+    """`value`, which must be callable."""
+    if not callable(value):
+        raise TypeError(f"{name} must be callable, got {type(value).__name__}")
+    return value
+
+
+def separation(name: str, value: Any) -> SeparationOracle:
+    """`value` as a separation oracle. A cone with only `size` and `separate` becomes one."""
+    if not callable(value) and hasattr(value, "separate"):
+        return as_oracle(value)
+    return function(name, value)
+
+
+def each(
+    name: str, values: Any, check: Callable[[str, Any], Callable[..., Any]]
+) -> tuple[Callable[..., Any], ...]:
+    """The entries of the iterable `values`, each passed through `check`."""
+    if not isinstance(values, Iterable):
+        raise TypeError(f"{name} must be a list of callables, got {type(values).__name__}")
+    return tuple(check(f"{name}[{index}]", value) for index, value in enumerate(values))
