@@ -8,6 +8,7 @@ Such brackets along n axes, widened by the error of the values, give a linear fu
 below f up to a known error. It is no approximation: a kink only makes the brackets wide.
 """
 
+import math
 import sys
 from typing import NamedTuple
 
@@ -18,6 +19,14 @@ from oracles.cut import Array
 # The error of an evaluation, in roundings of |f| + |g|·|x|, unless the user states more.
 ROUNDINGS = 4
 
+# A cut is about as good as an exact one when its brackets are this narrow, times 1/n of its slope.
+_BRACKET_WIDTH = 0.003
+
+
+def first_step(size: int) -> float:
+    """A step, as a share of each axis, that is short enough to miss most kinks."""
+    return 1e-2 / size**2.5
+
 
 class Bracket(NamedTuple):
     """What a stencil proves about f near its point p, for f's true values.
@@ -25,6 +34,7 @@ class Bracket(NamedTuple):
     Every subgradient at p is within `tilt` of `slope`, entry by entry. Over the stencil's
     ellipsoid that difference changes a linear function by at most `spread`. `noise` bounds the
     error of one value, and `concavity` is how far f(p) exceeds the mean of two opposite values.
+    `next_step` is the step that would have suited f better.
     """
 
     slope: Array
@@ -32,6 +42,7 @@ class Bracket(NamedTuple):
     spread: float
     noise: float
     concavity: float
+    next_step: float
 
 
 class Stencil:
@@ -70,4 +81,17 @@ class Stencil:
             spread=float(np.linalg.norm(half_widths) / self._step * self._reach),
             noise=noise,
             concavity=float((behind - ahead).max() / 2),
+            next_step=self._better_step(ahead, behind, noise),
         )
+
+    def _better_step(self, ahead: Array, behind: Array, noise: float) -> float:
+        """Bending widens the brackets in proportion to the step, and noise in inverse proportion."""
+        n = self.point.size
+        rise, bend = math.hypot(*(ahead + behind)), math.hypot(*(ahead - behind))
+        blur = 4 * noise * math.sqrt(n)
+        if not (rise > 0 and bend + blur > 0):
+            return self._step
+        wanted = _BRACKET_WIDTH / n * rise
+        balanced = math.sqrt(blur / max(bend, blur / 100))
+        change = max(wanted / max(bend, wanted / 3), min(blur / wanted, balanced), 0.01)
+        return min(self._step * change, 0.3 / n)

@@ -10,15 +10,11 @@ from cutplane.ellipsoids.frame import move, pack, unpack, whiten
 from cutplane.ellipsoids.lanes import LANES, load, splat, store, times
 from oracles.cut import Array
 
-# Each step aims at this share of the mean complementarity, but no lower than `tol` needs.
+# After a full step the next aims at this share of the mean complementarity, if `tol` needs it.
 _CENTERING, _LAST_MU = 0.03, 0.3
 
-# A step goes at most this share of the way to a face.
-_STEP_SHARE = 0.9
-
-# The first steps are full ones that only keep this share of each multiplier and slack, which
-# takes half as many as the paper's ratio test. Later steps use that test, which is surer.
-_LEAST_SHARE, _BOLD_STEPS = 0.05, 20
+# A step goes at most this share of the way to a face, or to a zero multiplier or slack.
+_STEP_SHARE = 0.99
 
 
 @kernel
@@ -82,9 +78,9 @@ def f2pd(
     first_u = padded(m)
     first_v = first_u + padded(n + 1)
     K, S = blank(m, first_v + n), blank(n, n + 1)
-    vectors = blank(zero + 4, max(m, n))
-    inverse, dx, dy, approach = vectors[0], vectors[1], vectors[2], vectors[3]
-    steps = 0
+    vectors = blank(zero + 5, max(m, n))
+    inverse, dx, dy, dz, approach = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
+    steps, length = 0, 1.0
     while whiten(B, F, K, y, n):
         _unit_rows(B, n, b, y, z, inverse)
         gap = _gap(F, n, b, y, inverse)
@@ -95,7 +91,7 @@ def f2pd(
         mu = 0.0
         for i in range(m):
             mu += y[i] * z[i] / m
-        mu = max(_CENTERING * mu, _LAST_MU * tol / m)
+        mu = max(max(_CENTERING, (1.0 - length) ** 2) * mu, _LAST_MU * tol / m)
 
         # Eq. 3.22 with H = I. K = [½Q∘Q + Z/Y | A, w | (I + Z)A] is solved in one factorization.
         for i in range(first_u):
@@ -138,18 +134,13 @@ def f2pd(
             row, total = B[i], 0.0
             for j in range(n):
                 total += row[j] * dx[j]
-            approach[i] = total
-            worst = max(worst, total / max(b[i], 1.0))
+            approach[i], dz[i] = total, (mu - z[i] * dy[i]) / y[i] - z[i]
+            worst = max(worst, total / max(b[i], 1.0), -dy[i] / y[i], -dz[i] / z[i])
         length = min(1.0, _STEP_SHARE / worst)
-        if steps > _BOLD_STEPS:
-            for i in range(m):
-                worst = max(worst, -dy[i] / y[i], 1.0 + dy[i] / y[i] - mu / (y[i] * z[i]))
-            length = min(1.0, _STEP_SHARE / worst)
         for i in range(m):
             b[i] -= length * approach[i]
-            dz = (mu - z[i] * dy[i]) / y[i] - z[i]
-            z[i] = max(z[i] + length * dz, _LEAST_SHARE * z[i])
-            y[i] = max(y[i] + length * dy[i], _LEAST_SHARE * y[i])
+            y[i] += length * dy[i]
+            z[i] += length * dz[i]
         move(F, m, n, dx, length, center)
     return steps, math.inf
 

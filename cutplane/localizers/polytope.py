@@ -10,17 +10,15 @@ from cutplane.ellipsoids.certificate import certify, localize
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.ellipsoids.f2pd import f2pd, first_multipliers
 from cutplane.ellipsoids.start import CENTERED, EMPTY, analytic_center
-from cutplane.localizers.rows import admit, drop_far, warm_start
+from cutplane.localizers.rows import admit, settle, warm_start
 from oracles.cut import Array, Cut
-
-P = np.array([0.2, -0.8, 0.6, 1.0, 0.1, 0.02, 0.05, 3.5])
-STATS = np.zeros(4)
 
 # Huang and Sikorski's Theorem 2.1: a central cut takes at least this much off the log volume.
 _PROVED_FALL = -math.log(0.843)
 
-# The log-volume gap that keeps nearly all of that rate, used while the volume falls more slowly.
-_TIGHT_GAP = 0.01
+# Centring to this log-volume gap per dimension costs no more cuts in practice. While the volume
+# falls more slowly than the proved rate, the gap shrinks to the one that keeps nearly all of it.
+_LOOSE_GAP, _TIGHT_GAP = 0.3, 0.01
 
 # Rounding of this size, in units of the ellipsoid, explains a volume that has stopped falling.
 _BLURRED = 0.05
@@ -49,7 +47,7 @@ class Polytope:
         n = self._size = start.center.size
         self._subsolver, self._gamma, self._drop_rows = subsolver, gamma, drop_rows
         self._max_rows = max_rows or 2 * n + math.ceil(8 * n * math.log(n))
-        self._gap = P[6] * n if gamma is None else -math.log(gamma)
+        self._gap = _LOOSE_GAP * n if gamma is None else -math.log(gamma)
         self._empty = self._exhausted = self._stale = False
         self.restarts = 0
         self._box(start)
@@ -131,16 +129,13 @@ class Polytope:
 
     def _recenter(self) -> None:
         self._stale = False
-        STATS[0] += 1
-        STATS[3] += self._m
         solution = (self._subsolver == "f2pd" and self._warm()) or self._cold()
         if solution is None:
             self._exhausted = True
             return
         self._center, self._factor, self._y[: self._m], b = solution
         self._uncertified = True
-        if self._drop_rows:
-            self._m = drop_far(self._normals, self._offsets, self._y, b, P[7])
+        self._m = settle(self._normals, self._offsets, self._y, b, self._factor, self._drop_rows)
         self._watch_volume()
         if self._m > self._max_rows:
             self._restart()
@@ -150,10 +145,9 @@ class Polytope:
         center, factor = self._center.copy(), self._factor.copy()
         A, b, errors = self._rows(center, factor)
         y, z = self._y[: self._m].copy(), np.empty(self._m)
-        if errors.max() > 1 or not warm_start(A, b, y, z, center, factor, P):
+        if errors.max() > 1 or not warm_start(A, b, y, z, center, factor):
             return None
-        steps, gap = f2pd(A, b, y, z, center, factor, self._gap, _WARM_STEPS)
-        STATS[1] += steps
+        gap = f2pd(A, b, y, z, center, factor, self._gap, _WARM_STEPS)[1]
         return (center, factor, y, b) if gap <= self._gap else None
 
     def _cold(self) -> tuple[Array, Array, Array, Array] | None:
@@ -162,7 +156,6 @@ class Polytope:
         Cuts can leave a part too small for the old frame to resolve. Each further try starts from
         the frame that the last one reached.
         """
-        STATS[2] += 1
         center, factor = self._center.copy(), self._factor.copy()
         for _ in range(_COLD_TRIES):
             A, b, errors = self._rows(center, factor)
@@ -178,7 +171,7 @@ class Polytope:
                 break
             if outcome == CENTERED and self._inscribe(A, b, y, center, factor) < math.inf:
                 _, b, errors = self._rows(center, factor)
-                if b.min() > 0.25 and y @ errors.sum(axis=1) < y.sum():
+                if 4 * b.min() * y.sum() > y @ b > y @ errors.sum(axis=1):
                     return center, factor, y, b
             elif outcome != EMPTY:
                 break
@@ -208,13 +201,13 @@ class Polytope:
     def _watch_volume(self) -> None:
         """Where the volume falls too slowly, centre more tightly, or stop if rounding is why."""
         self._watched_steps += 1
-        if self._watched_steps <= self._size + 4:
+        if self._watched_steps <= 2 * self._size + 4:
             return
         volume = self._log_volume()
         slow = self._watched_volume - volume < _PROVED_FALL * self._watched_steps
         self._watched_volume, self._watched_steps = volume, 0
         if self._gamma is None:
-            self._gap = _TIGHT_GAP if slow else P[6] * self._size
+            self._gap = max(self._gap / 8, _TIGHT_GAP) if slow else _LOOSE_GAP * self._size
         if slow:
             errors = self._rows(self._center, self._factor)[2].sum(axis=1)
             self._exhausted = self._y[: self._m] @ errors > _BLURRED * self._size

@@ -5,6 +5,16 @@ import math
 from cutplane._jit import kernel
 from oracles.cut import Array
 
+# Rows beyond this many radii are dropped, which holds their count near twice the dimension.
+_FAR = 2.5
+
+# The rows dropped at one time carry less weight than this, so the rest still bound the polytope.
+_DROPPED_WEIGHT = 0.2
+
+# A warm start answers the rows at distances between these. It moves the centre by this share of
+# their depth, and starts slacks and their products with the multipliers no lower than these.
+_DEEPEST, _SHALLOWEST, _SHIFT, _LEAST_SLACK, _LEAST_PRODUCT = -0.9, 0.5, 0.7, 0.2, 0.02
+
 
 @kernel
 def admit(normals: Array, offsets: Array, y: Array, m: int, normal: Array, offset: float) -> int:
@@ -35,26 +45,31 @@ def admit(normals: Array, offsets: Array, y: Array, m: int, normal: Array, offse
 
 
 @kernel
-def drop_far(normals: Array, offsets: Array, y: Array, b: Array, far: float) -> int:
-    """Keep the rows whose distance `b` is at most `far`, and return their count."""
-    kept = 0
+def settle(normals: Array, offsets: Array, y: Array, b: Array, factor: Array, drop: bool) -> int:
+    """Scale the frame to the ellipsoid's size and `drop` far rows. Returns the count left."""
+    n, scale, kept, lost = normals.shape[1], 0.0, 0, 0.0
     for i in range(b.size):
-        if b[i] <= far:
-            for j in range(normals.shape[1]):
-                normals[kept, j] = normals[i, j]
-            offsets[kept], y[kept] = offsets[i], y[i]
-            kept += 1
+        scale += y[i] * b[i] / n
+    for i in range(n):
+        for j in range(n):
+            factor[i, j] *= scale
+    for i in range(b.size):
+        if drop and b[i] > _FAR * scale and lost + y[i] < _DROPPED_WEIGHT:
+            lost += y[i]
+            continue
+        for j in range(n):
+            normals[kept, j] = normals[i, j]
+        offsets[kept], y[kept] = offsets[i], y[i]
+        kept += 1
     return kept
 
 
 @kernel
-def warm_start(
-    A: Array, b: Array, y: Array, z: Array, center: Array, factor: Array, P: Array
-) -> bool:
+def warm_start(A: Array, b: Array, y: Array, z: Array, center: Array, factor: Array) -> bool:
     """Guess the next centre, multipliers and slacks. False if the cuts are too deep for a guess.
 
-    Each row that cuts into the ellipsoid leaves a slice of it. The centre moves toward the middle
-    of that slice, and the row gets the weight that would make the ellipsoid as thin.
+    Each row that cuts into the ellipsoid leaves a slice of it. The centre moves into that slice,
+    and the row gets the weight of a face that touches the ellipsoid.
     """
     m, n = A.shape
     for _ in range(4):
@@ -62,11 +77,11 @@ def warm_start(
         for i in range(m):
             if b[i] < depth:
                 deepest, depth = i, b[i]
-        if depth > P[0]:
+        if depth > _SHALLOWEST:
             break
-        if not depth > P[1]:
+        if not depth > _DEEPEST:
             return False
-        shift = P[2] * (1.0 - depth)
+        shift = _SHIFT * (1.0 - depth)
         for i in range(m):
             cosine = 0.0
             for j in range(n):
@@ -77,10 +92,10 @@ def warm_start(
             for j in range(n):
                 total += factor[i, j] * A[deepest, j]
             center[i] -= shift * total
-        y[deepest] += P[3]
+        y[deepest] += 1.0
     for i in range(m):
         if not b[i] > 0.0:
             return False
-        z[i] = max(b[i] - 1.0, P[4])
-        y[i] = max(y[i], P[5] / z[i])
+        z[i] = max(b[i] - 1.0, _LEAST_SLACK)
+        y[i] = max(y[i], _LEAST_PRODUCT / z[i])
     return True

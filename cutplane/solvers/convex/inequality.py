@@ -69,6 +69,7 @@ class Inequality:
         self._signs = np.repeat([1.0, -1.0], [above.size, below.size])
         self._limits = np.concatenate([upper[above], -lower[below]])
         self.noise = ROUNDINGS * function.eps * np.abs(self._limits)
+        self.step: float | None = None  # of the next stencil, where there is no Jacobian
         self._points: deque[tuple[Array, Array]] = deque(maxlen=_REMEMBERED)
         self._tangents: deque[tuple[int, Array, float, Array]] = deque(maxlen=_REMEMBERED)
 

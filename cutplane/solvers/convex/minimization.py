@@ -19,10 +19,10 @@ from cutplane.solvers.convex.proof import TUNE, Proof
 from cutplane.solvers.convex.results import MaximizeResult, MinimizeResult
 from cutplane.status import Status, Verdict
 from oracles.cut import Array, Cut
-from oracles.differences import ROUNDINGS, Stencil
+from oracles.differences import ROUNDINGS, Stencil, first_step
 from oracles.objective import Answer, Evaluation, epsilon
 
-TUNE.update(share=0.5, growth=8.0)
+TUNE.update(up=0.3, down=0.85, low=0.3, high=0.9, growth=8.0, good=0.5)
 
 # The ellipsoid method takes too many steps to test each against all the others.
 _RECENT = 48
@@ -52,6 +52,7 @@ class Minimization(Client[Any]):
         self._proof, self._edge = Proof(self._search, tol), Edge(self._search)
         self._x, self._proposed = domain.x0, b""
         self._stencil: Stencil | None = None
+        self._share, self._step = 0.5, 0.0
         self._values: list[float] = []
         self._first_noise: float | None = None
         self._renewals, self._renewed_at = 0, (math.inf, math.inf)
@@ -67,7 +68,7 @@ class Minimization(Client[Any]):
         if self._proof.value == math.inf or target is None:
             return self._explorer.propose()
         # A point between the best and the centre either is better, or has a cut for the centre.
-        share = (TUNE["share"] if self._search.lifted else 1.0) * self._edge.caution
+        share = (self._share if self._search.lifted else 1.0) * self._edge.caution
         w = target if share == 1 else self._proof.w + share * (target - self._proof.w)
         return self._domain.lift(self._explorer.jitter(w, self._edge.caution))
 
@@ -128,16 +129,13 @@ class Minimization(Client[Any]):
 
     def _value_alone(self, x: Array, value: float, eps: float, feasible: bool) -> Sequence[Cut]:
         """Collect the values on a stencil, and make a row once they are all in."""
-        search, proof, n = self._search, self._proof, self._domain.size
+        proof, n = self._proof, self._domain.size
         w = self._domain.project(x)
         noise = self._noise + ROUNDINGS * eps * abs(value)
         if not self._stencil:
             self._values = []
             if n and feasible:
-                # Long enough to rise above the noise, and short enough to miss most kinks.
-                gap = max(min(proof.value, value) - search.floor, proof.goal)
-                step = max(1e-2 / n**2.5, 80 * math.sqrt(n) * max(noise, proof.noise) / gap)
-                self._stencil = self._screen.stencil(w, min(step, 0.3 / n), feasible=True)
+                self._stencil = self._screen.stencil(w, self._step or first_step(n), feasible=True)
         self._values.append(value)
         stencil = self._stencil
         if feasible and value < proof.value:
@@ -147,6 +145,7 @@ class Minimization(Client[Any]):
             return ()
         self._stencil, (value, *around) = None, self._values
         found = stencil.bracket(value, np.array(around), self._domain.sizes(w), eps, self._noise)
+        self._step = found.next_step
         if found.concavity > 256 * (found.noise - self._noise) + 2 * self._noise + self._leeway():
             return self._not_convex(
                 f"a value exceeds its neighbours' mean by {found.concavity:.3g}"
@@ -164,6 +163,11 @@ class Minimization(Client[Any]):
         search, proof = self._search, self._proof
         stored = search.bundle.add(row, search.region.box, objective=True, evaluated=exact)
         better = feasible and value < proof.value
+        if search.lifted:
+            if proof.value - value > TUNE["good"] * self._share * (proof.value - search.height):
+                self._share += TUNE["up"] * (TUNE["high"] - self._share)
+            elif not better:
+                self._share = max(TUNE["low"], self._share * TUNE["down"])
         if better:
             self._x, self._screen.accepted = x, x
             noise = (

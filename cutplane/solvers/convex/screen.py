@@ -12,7 +12,7 @@ from cutplane.solvers.convex.inequality import NOT_CONVEX, ConstraintError, Ineq
 from cutplane.solvers.convex.search import Search
 from cutplane.status import Status, Verdict
 from oracles.cut import Array, Cut, as_cuts
-from oracles.differences import Stencil
+from oracles.differences import Stencil, first_step
 
 # An oracle may accept points slightly outside its set. A cut this far past one is a contradiction.
 _CLEAR_DEPTH = 1e-3
@@ -113,7 +113,7 @@ class Screen:
     ) -> list[Row]:
         domain, eps = self._domain, inequality.function.eps
         w = domain.project(x)
-        stencil = self.stencil(w, 1e-2 / w.size**2.5, feasible=False)
+        stencil = self.stencil(w, inequality.step or first_step(w.size), feasible=False)
         if stencil is None:
             return []
         values = np.array([inequality.excesses(domain.lift(point)) for point in stencil.points])
@@ -125,6 +125,8 @@ class Screen:
             if found.concavity > 256 * found.noise + 1e-9 * abs(excesses[i]):
                 raise ConstraintError(NOT_CONVEX)
             rows.append(Row(w, excesses[i], found.slope, found.noise, found.tilt, found.spread))
+            if i == chosen[0]:
+                inequality.step = found.next_step
         return rows
 
     def stencil(self, w: Array, step: float, *, feasible: bool) -> Stencil | None:

@@ -1,0 +1,107 @@
+"""`minimize` against ellalgo, and its cost as the number of variables grows."""
+
+import statistics
+from collections.abc import Iterator
+
+import numpy as np
+from ellalgo.cutting_plane import cutting_plane_optim
+from ellalgo.ell import Ell
+from ellalgo.ell_config import Options
+
+import cutplane
+from benchmarks.timing import best_time, print_table
+from tests.problems import convex
+
+TOL = 1e-6
+
+
+class _Reached(Exception):
+    """ellalgo's value has come within the tolerance."""
+
+
+class _Oracle:
+    """Deep cuts for ellalgo, which has no certificate and so is stopped by the known optimum."""
+
+    def __init__(self, problem: convex.Problem) -> None:
+        self.fun, self.calls = problem.fun, 0
+        self.enough = problem.optimum + TOL * max(1.0, abs(problem.optimum))
+
+    def assess_optim(self, x: np.ndarray, best: float) -> tuple[tuple, float | None]:
+        value, slope = self.fun(x)
+        self.calls += 1
+        if value <= self.enough:
+            raise _Reached
+        return ((slope, 0.0), value) if value < best else ((slope, value - best), None)
+
+
+def _ellalgo(problem: convex.Problem) -> tuple[int, bool]:
+    """Its calls, and whether it reached the tolerance before it broke down."""
+    oracle, space = _Oracle(problem), Ell(float(problem.radius) ** 2, problem.x0.copy())
+    try:
+        with np.errstate(all="ignore"):
+            cutting_plane_optim(oracle, space, np.inf, Options(max_iters=200_000, tolerance=1e-30))
+    except _Reached:
+        return oracle.calls, True
+    except (ArithmeticError, ValueError, AssertionError):
+        pass
+    return oracle.calls, False
+
+
+def _ours(problem: convex.Problem, method: str = "auto") -> int:
+    result = cutplane.minimize(
+        problem.fun, problem.x0, jac=True, radius=problem.radius, tol=TOL, method=method
+    )
+    if not result.success:
+        raise RuntimeError(result.message)
+    return result.nfev
+
+
+def _against_ellalgo() -> Iterator[tuple]:
+    names = ("Maxquad", "Maxq", "Maxl", "TR48", "Goffin")
+    problems = {name: convex.LUKSAN_VLCEK[name]() for name in names}
+    problems |= {f"least deviations, n = {n}": convex.least_deviations(n) for n in (10, 30)}
+    ratios = []
+    for name, problem in problems.items():
+        ours, calls = best_time(lambda p=problem: _ours(p))
+        theirs, (their_calls, reached) = best_time(lambda p=problem: _ellalgo(p))
+        ratios.append(theirs / ours)
+        yield name, calls, 1e3 * ours, their_calls, "yes" if reached else "no", ratios[-1]
+    yield "geometric mean", "", "", "", "", statistics.geometric_mean(ratios)
+
+
+def _one_step() -> Iterator[tuple]:
+    problem = convex.maxquad()
+    ours, calls = best_time(lambda: _ours(problem, "circumscribed"), most=100)
+    theirs, (their_calls, _) = best_time(lambda: _ellalgo(problem), most=100)
+    yield 1e6 * ours / calls, 1e6 * theirs / their_calls, theirs / their_calls / (ours / calls)
+
+
+def _growth() -> Iterator[tuple]:
+    for n in (2, 5, 10, 20, 50, 100, 200):
+        problem = convex.least_deviations(n, rows=max(500, 5 * n))
+        seconds, calls = best_time(lambda p=problem: _ours(p), budget=0.2)
+        yield n, calls, calls / n, 1e3 * seconds / calls
+
+
+def _calls() -> Iterator[tuple]:
+    total = np.zeros(2, int)
+    for index, (name, make) in enumerate(convex.LUKSAN_VLCEK.items(), start=1):
+        problem = make()
+        calls = _ours(problem), _ours(problem._replace(radius=None))
+        yield name, problem.x0.size, *calls
+        total += calls
+        if index == 12:
+            yield "those twelve", "", *total.tolist()
+
+
+def main() -> None:
+    print_table(
+        "minimize against ellalgo",
+        ["problem", "calls", "ms", "ellalgo's calls", "it got within 1e-6", "times faster"],
+        _against_ellalgo(),
+    )
+    print_table(
+        "One circumscribed step on Maxquad", ["µs", "ellalgo's µs", "times faster"], _one_step()
+    )
+    print_table("Calls to a proved 1e-6", ["problem", "n", "with radius", "without"], _calls())
+    print_table("Least deviations against n", ["n", "calls", "calls / n", "ms a call"], _growth())
