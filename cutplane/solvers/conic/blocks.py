@@ -80,7 +80,7 @@ def lay_out(cones: Iterable[Cone]) -> list[Block]:
     """A block for each cone that has any rows."""
     blocks, stop = [], 0
     for cone in cones:
-        start, stop = stop, stop + cone.size
+        start, stop = stop, stop + int(cone.size)
         if stop > start:
             known = cone if isinstance(cone, StandardCone) else UserCone(cone)
             blocks.append(Block(slice(start, stop), known))

@@ -18,16 +18,21 @@ from oracles.cut import Array
 # Each halves the digits that are unknown of the least gap that the members can prove.
 _BISECTIONS = 4
 
+# The fit takes rows in the order of their pull, which grows with their length.
+_PREFERENCE = 1e6
+
 # A polish that shrinks an entry below this share of itself has found it to be noise.
 _VANISHED = 1e-6
 
 
-def _fit(rows: Array, target: Array) -> tuple[Array, Array]:
+def _fit(rows: Array, target: Array, *, last_first: bool = False) -> tuple[Array, Array]:
     """The weights ≥ 0 that bring ``weights @ rows`` nearest to `target`, and what is left over."""
     from scipy.optimize import nnls
 
     norms = np.linalg.norm(rows, axis=1)
     norms[norms == 0] = 1.0
+    if last_first:
+        norms[-1] /= _PREFERENCE
     weights = np.zeros(len(rows))
     if rows.size and target.any():
         try:
@@ -78,6 +83,8 @@ def contradictions(program: Program, members: Members) -> Iterator[tuple[Array, 
             yield from _multipliers(program, members, np.empty(0), zero, excess)
         return
     size = rows.shape[1]
+    # An implied equality contradicts itself by a rounding, which would hide the real contradiction.
+    rows[:, -1] += 4 * EXACT * (np.abs(rows[:, -1]) + largest(program.subspace.origin))
     weights, left_over = _fit(rows, -np.eye(1, size, size - 1)[0])
     members.used = set(np.flatnonzero(weights).tolist())
     # What is left over is 1 / ‖(w, 1)‖ at the nearest point that the members allow.
@@ -94,13 +101,17 @@ def dual_points(
     `goal` if it can be, and otherwise lowered by bisection.
     """
     rows, target = members.rows(), -program.reduce(program.c, 0.0)[:-1]
-    slacks = rows @ np.append(w, 1.0)
+    z = np.append(w, 1.0)
+    # Violation and rounding cost too, or an implied equality could be given any weight.
+    slacks = np.abs(rows @ z) + 4 * EPS * (np.abs(rows) @ np.abs(z))
+    slacks += 4 * EPS * largest(program.subspace.origin)
     used: set[int] = set()
 
     def weights_within(allowed: float) -> Array | None:
         system = np.zeros((len(rows) + 1, rows.shape[1]))
         system[:-1, :-1], system[:-1, -1], system[-1, -1] = rows[:, :-1], slacks / allowed, 1.0
-        weights, left_over = _fit(system, np.append(target, 1.0))
+        # The last row takes up what is not spent, before any member is weighted just to spend it.
+        weights, left_over = _fit(system, np.append(target, 1.0), last_first=True)
         weights = weights[:-1]
         used.update(np.flatnonzero(weights).tolist())
         terms = 1 + largest(weights @ np.abs(rows[:, :-1]))
@@ -108,7 +119,7 @@ def dual_points(
         return weights if close else None
 
     found = []
-    goal = max(goal, EPS * (1 + largest(w)))
+    goal = max(goal, EPS * float(np.abs(target) @ np.abs(w)), EPS**4)
     if (weights := weights_within(goal)) is not None:
         found.append(weights)
         low, high = goal / 1e3, goal

@@ -27,6 +27,10 @@ _ROUNDINGS = 32
 # Far enough out rounding would excuse any violation, so the excuse stops growing at this norm.
 _FARTHEST_EXCUSED = 1e4
 
+# A curved cone lets a violation v stand in for a constraint at the distance 1 / v: no x makes
+# [[x, 1], [1, 0]] semidefinite, but x = 1 / v misses by v. So v·‖x‖ must stay well below 1.
+_MOST_LEVERAGE = 1e-3
+
 # To first order a violation v is worth ‖y‖·v. Where the dual optimum is not attained the y at
 # hand is too short: by a factor of 4 when the value moves like √v, and more for higher roots.
 _SAFETY = 10.0
@@ -69,6 +73,8 @@ def primal_point(program: Program, x: Array, inside: Array) -> Iterate | None:
     rounding = min(max(1.0, largest(x)), _FARTHEST_EXCUSED)
     if not _within(miss, rounding, 1 / program.rows, PRIMAL_LIMIT * program.b_size):
         return None
+    if length(miss[program.curved]) * largest(x) > _MOST_LEVERAGE:
+        return None
     norms = length(x * program.columns), length(x)
     misses = length(miss / program.rows), length(miss)
     return Iterate(x, program.unit * float(program.c @ x), norms, misses, program.terms(x))
@@ -78,16 +84,17 @@ def dual_point(program: Program, y: Array, sizes: Array) -> Iterate | None:
     """`y`, a point of the dual cones summed from terms of `sizes`, if its residual is small."""
     residual = program.c + y @ program.A
     terms = np.abs(program.c) + sizes @ program.magnitudes
-    to_caller = program.unit / program.columns
+    to_caller, limit = program.unit / program.columns, _DUAL_LIMIT * program.c_size
     if not (
         largest(residual) <= 10 * NEAR * largest(terms)
-        and _within(residual, terms, to_caller, _DUAL_LIMIT * program.c_size)
+        and EXACT * largest(terms) <= (largest(program.c) or 1.0)  # or c is lost among them
+        and _within(residual, terms, to_caller, limit)
     ):
         return None
     norms = program.unit * length(y * program.rows), length(y)
     misses = length(residual * to_caller), length(residual)
-    exact = bool((np.abs(residual) <= EXACT * terms).all())
-    return Iterate(y, -program.unit * float(program.b @ y), norms, misses, sizes, exact)
+    exact = (np.abs(residual) <= EXACT * terms).all() and misses[0] <= limit
+    return Iterate(y, -program.unit * float(program.b @ y), norms, misses, sizes, bool(exact))
 
 
 def worth(program: Program, point: Iterate, other: Iterate) -> float:

@@ -59,7 +59,7 @@ def conic_iteration_bound(
 def _width(name: str, cone: Product) -> float:
     if not 0 < cone.width <= 1 + 1e-12:
         raise ValueError(
-            f"{name} must be regular (pointed, with an interior) for the theorems to apply. The one "
-            "exception is a cone of Zero alone, with a regular x_cone."
+            f"{name} must be regular (pointed, with an interior) for the theorems to apply. The "
+            "one exception is a cone of Zero alone, with a regular x_cone."
         )
     return cone.width

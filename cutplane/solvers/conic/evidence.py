@@ -15,6 +15,10 @@ from oracles.cut import Array
 # The share of the tolerance that the two values may differ by. The rest is for the violations.
 _VALUE_SHARE = 0.7
 
+# A program that falls without end, but along no ray, has near dual points too. Their gap stays a
+# good part of the value, so a near point whose relative gap is above this bounds nothing.
+_WIDEST_NEAR_GAP = 1e-4
+
 
 @attrs.frozen(eq=False)
 class Pair:
@@ -86,7 +90,7 @@ class Evidence:
             bounded = self._from_members(self._current, exact=not ended).dual is not None
         if search.best is None or bounded or self._current.dual is not None:
             return
-        rays = [ray for ray in candidates.rays(program, search.members, search.heading)]
+        rays = list(candidates.rays(program, search.members, search.heading))
         for exact in (True, False) if ended else (True,):
             for ray in rays:
                 if program.c @ ray < 0:
@@ -141,7 +145,11 @@ class Evidence:
         return Pair(primal, dual, certificates.gap(self._program, primal, dual))
 
     def _keep(self) -> None:
-        if self._current.gap <= self.pair.gap:
+        new, old = (
+            (pair.gap, math.inf if pair.primal is None else pair.primal.value)
+            for pair in (self._current, self.pair)
+        )
+        if new <= old:
             self.pair = self._current
 
     def _improved(self, pair: Pair, y: Array, sizes: Array, *, exact: bool) -> Pair:
@@ -149,7 +157,11 @@ class Evidence:
         dual = certificates.dual_point(self._program, y, sizes)
         if dual is None or (exact and not dual.exact):
             return pair
-        other = self._pair(pair.primal, dual)
+        assert pair.primal is not None
+        other, value = self._pair(pair.primal, dual), pair.primal.value
+        widest = max(_WIDEST_NEAR_GAP * max(1.0, abs(value)), self._primal.goal(value))
+        if not dual.exact and other.gap > widest:
+            return pair
         return other if other.gap < pair.gap else pair
 
     def _from_members(self, pair: Pair, *, exact: bool) -> Pair:

@@ -34,7 +34,7 @@ class Members:
         if axis in self._axes:
             return self._axes[axis]
         program = self._program
-        row = program.reduce(values @ program.A[places], values @ program.b[places])
+        row = program.reduce(values @ program.A[places], float(values @ program.b[places]))
         self._entries.append((places, values))
         self._rows.append(row)
         if axis is not None:

@@ -20,6 +20,9 @@ from oracles.cut import Array
 # A sparse matrix with no more entries than this, zeros included, is faster as a dense one.
 _DENSE_ENTRIES = 250_000
 
+# A bound this many times larger than another may stand for infinity, and tells nothing of scale.
+_LOOSE = 1e6
+
 # The cuts taken from one point. More save few evaluations, and slow each step down.
 MOST_MEMBERS = 4
 
@@ -66,12 +69,15 @@ class Program:
         if x_cones:
             A, b = _with_variables(A), np.append(b, np.zeros(n))
 
-        groups, equal = np.arange(b.size), np.zeros(b.size, dtype=bool)
+        groups = np.arange(b.size)
+        equal, self.curved = np.zeros((2, b.size), dtype=bool)
         for block in self.blocks:
             equal[block.rows] = isinstance(block.cone, Zero)
             if not isinstance(block.cone, Zero | Free | Nonnegative):
-                groups[block.rows] = block.rows.start
-        self.rows, self.columns = equilibrate(A, b, groups)
+                groups[block.rows], self.curved[block.rows] = block.rows.start, True
+        loose = b / _LOOSE > max(1.0, np.abs(b[b != 0]).min(initial=math.inf))
+        telling = np.where(loose & ~equal & ~self.curved, 0.0, b)
+        self.rows, self.columns = equilibrate(A, telling, groups)
         self.A = A * self.rows[:, None] * self.columns
         if not isinstance(self.A, np.ndarray):
             self.A = self.A.tocsr()

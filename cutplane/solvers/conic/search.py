@@ -79,8 +79,6 @@ class Search:
         program = self.program
         self._x = program.subspace.lift(z[:-1] / z[-1])
         self._slack = program.b - program.A @ self._x
-        if self.relaxation and program.user_blocks:
-            self._shift = program.cover(self._allowance)
         query = self._slack + self._shift
         if largest(self._x) > _FAR:
             query -= program.cover(2 * EPS * program.terms(self._x), guess=False)
@@ -92,6 +90,10 @@ class Search:
         depths = [-float(member @ slack[rows]) for rows, member in pieces]
         if z is not None and self.best is None and max(depths) < self._closest_depth:
             self.closest, self._closest_depth = self._x, max(depths)
+        if self.relaxation and self.program.user_blocks:
+            # If the answer has turned their relaxation, the same point may pass when asked again.
+            earlier, self._shift = self._shift, self.program.cover(self._allowance)
+            z = z if np.array_equal(earlier, self._shift) else None
         cuts = []
         for k in sorted(range(len(pieces)), key=depths.__getitem__, reverse=True)[:MOST_MEMBERS]:
             rows, member = pieces[k]
@@ -119,8 +121,7 @@ class Search:
 
     def advance(self) -> None:
         """Fetch the next centre, after the localizer has taken this step's cuts."""
-        previous = self.center
-        if previous is None:
+        if self.center is None:
             return
         self.steps += 1
         self.center = None if self._stuck else self.localizer.center()

@@ -112,7 +112,7 @@ def _identity(program: Program) -> Array:
     cones = [
         (
             type(block.cone.cone if isinstance(block.cone, UserCone) else block.cone).__name__,
-            int(block.rows.stop),
+            block.rows.stop,
         )
         for block in program.blocks
     ]
