@@ -84,13 +84,13 @@ def _probes(
     known: Array, spread: float, random: np.random.Generator
 ) -> Generator[Array, bool, None]:
     """Points to ask about, without end. Each is sent back whether the oracle accepted it."""
-    count, size = known.shape
+    count, size = len(known), len(known[0])
     while True:
         first, second = known[random.integers(count, size=2)]
         start = first + random.random() * (second - first)
         yield start
         # Rays in few coordinates reach faces that a dense direction would rarely meet first.
-        direction: Array = random.normal(size=size)
+        direction = random.normal(size=size)
         if random.random() < 0.5:
             direction[random.permutation(size)[random.integers(size) + 1 :]] = 0.0
         direction *= spread / np.abs(direction).max()

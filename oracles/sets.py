@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from oracles import _arguments
 from oracles.cut import Array, Cut, as_cuts
 from oracles.differences import ROUNDINGS
-from oracles.objective import Evaluation, epsilon
+from oracles.objective import epsilon
 from oracles.sums import evaluate
 
 _EPS = sys.float_info.epsilon
@@ -136,20 +136,21 @@ class SublevelSet:
     def __call__(self, x: ArrayLike) -> Cut | list[Cut] | None:
         x = _arguments.point(x)
         answer = evaluate("fun", self._fun, x, *self._args)
-        if not isinstance(answer, Evaluation):
+        if isinstance(answer, list):
             return answer
-        value = float(answer.value)
-        if answer.subgradient is None and math.isfinite(value):
+        raw, subgradient = answer
+        value = float(raw)
+        if subgradient is None and math.isfinite(value):
             raise ValueError(
                 f"fun must return a value and a subgradient of shape {x.shape}, "
                 "got a lone value of shape ()"
             )
         if value <= self._level:
             return None
-        if answer.subgradient is None:
+        if subgradient is None:
             return Cut(np.zeros(x.size), math.nan)
-        slope = answer.subgradient.astype(np.float64)
-        eps = max(epsilon(answer.value), epsilon(answer.subgradient))
+        slope = subgradient.astype(np.float64)
+        eps = max(epsilon(raw), epsilon(subgradient))
         with np.errstate(all="ignore"):
             size = abs(value) + abs(self._level) + float(np.abs(slope) @ np.abs(x))
         error = self._noise * (1 + 2 * _EPS) + ROUNDINGS * eps * size

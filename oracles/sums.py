@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from oracles import _arguments
 from oracles.cut import Array, Cut
-from oracles.objective import Answer, Evaluation, read_answer
+from oracles.objective import Answer, read_answer
 
 
 def evaluate(name: str, fun: Callable[..., Any], x: Array, *args: Any) -> Answer:
@@ -71,9 +71,9 @@ class _Combination(ABC):
         cuts = [cut for answer in answers if isinstance(answer, list) for cut in answer]
         if cuts:
             return cuts[0] if len(cuts) == 1 else cuts
-        evaluations = [answer for answer in answers if isinstance(answer, Evaluation)]
-        values = [evaluation.value for evaluation in evaluations]
-        slopes = [evaluation.subgradient for evaluation in evaluations]
+        evaluations = [answer for answer in answers if isinstance(answer, tuple)]
+        values = [value for value, _ in evaluations]
+        slopes = [slope for _, slope in evaluations]
         given = [slope for slope in slopes if slope is not None]
         value = _as_coarsest(self._value([float(value) for value in values]), values)
         # A part that is not finite needs no subgradient, so it does not tell which form is meant.
