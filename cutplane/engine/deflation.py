@@ -84,18 +84,18 @@ class Deflating:
         self._pass_on([Cut(worst[:-1], worst[-1])])
         return True
 
-    def deflate(self, thinness: float, leverage: float) -> None:
+    def deflate(self, thinness: float, leverage: float) -> bool:
         """Drop the directions whose semi-axes are at most `thinness`, keeping at least one.
 
         The stand-in must lie within `leverage` times the distance from the point it replaces to
-        the new subspace.
+        the new subspace. False if no direction is that thin.
         """
         outer = self._inner.outer()
         axes, lengths, _ = np.linalg.svd(outer.factor)
         lengths += _rounding(outer.center, outer.factor)
         kept = max(int(np.count_nonzero(lengths > thinness)), 1)
         if kept == lengths.size:
-            return
+            return False
         plane = Subspace(outer.center, axes[:, :kept])
         self.subspace = plane = plane if self.subspace is None else self.subspace.within(plane)
         moved = leverage * (float(lengths[kept]) + _rounding(plane.origin, outer.factor))
@@ -106,6 +106,7 @@ class Deflating:
         rows = self._rows[: self._count]
         rows[:, -1] += moved * np.linalg.norm(rows[:, :-1], axis=1) + EPS * np.abs(rows[:, -1])
         self._pass_on([Cut(row[:-1], row[-1]) for row in rows[-_REPLAYED * kept :]])
+        return True
 
     def _begin(self, start: Ellipsoid) -> None:
         self.subspace, self.drift = self._whole, 0.0

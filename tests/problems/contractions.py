@@ -25,7 +25,7 @@ class Map:
     def error(self, x):
         miss = np.ravel(x - self.solution)
         if np.ndim(self.norm):
-            return float(np.linalg.norm(miss @ np.linalg.cholesky(self.norm)))
+            return float(np.hypot.reduce(abs(miss @ np.linalg.cholesky(self.norm))))
         return float(
             np.hypot.reduce(abs(miss)) if self.norm == 2 else np.linalg.norm(miss, self.norm)
         )

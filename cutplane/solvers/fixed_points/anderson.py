@@ -48,6 +48,7 @@ class Secants:
         self.capacity = min(size, _MOST, max(_MOST_NUMBERS // (2 * size), _FEWEST))
         self._Q, self._images = np.empty((2, self.capacity, size))
         self._R = np.empty((self.capacity, self.capacity))
+        self._scales = np.empty(self.capacity)
         self.count = 0
 
     def add(self, change: Array, image: Array, scale: float) -> None:
@@ -64,6 +65,7 @@ class Secants:
                 break
             self.keep(k - 1)
         self._R[:k, k], self._R[k, k] = column + again, height
+        self._scales[k] = scale
         np.divide(rest, height, out=self._Q[k])
         np.divide(image, scale, out=self._images[k])
         self.count += 1
@@ -74,12 +76,14 @@ class Secants:
             self.count = 0
         while self.count > count:
             _drop_oldest(self._Q, self._R, self._images, self.count)
+            self._scales[:-1] = self._scales[1:]
             self.count -= 1
 
-    def correction(self, step: Array) -> tuple[Array, float]:
+    def correction(self, step: Array, error: float) -> tuple[Array, float]:
         """What to take off f(x) to cancel most of the residual `step`, and the length left."""
         Q = self._Q[: self.count]
         weights = Q @ step
         left = length(step - weights @ Q)
         _back_substitute(self._R, weights)
+        left += error * float(np.abs(weights / self._scales[: self.count]).sum())
         return weights @ self._images[: self.count], left

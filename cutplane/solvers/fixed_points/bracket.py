@@ -75,6 +75,7 @@ class Bracket(Search):
             middle, half = low / 2 + high / 2, high / 2 - low / 2
             closed = not low < middle < high
             if closed and calmer.residual > _JUMP * self._proof.error(calmer):
+                self._proof.reset(void=True)
                 message = f"f(x) − x jumps across zero at {middle!r}, so f is no contraction there "
                 return Verdict(Status.ASSUMPTION_VIOLATED, message + "in any norm. Try another x0.")
             # A jump changes the sign too, so a narrow bracket counts only with a small residual.
@@ -122,17 +123,17 @@ class Bracket(Search):
     def _look_around(self, zero: float, low: float, high: float) -> Verdict | None:
         """Try each side of a residual that has no sign, ever further out."""
         proof = self._proof
-        least = NEAR_ROUNDING * proof.error(proof.calmest) / self._unit
-        for side, sign in ((-1, False), (1, True)):
-            # At the edge of the region, the caller's word stands in for the missing sign.
-            end = self._ends.get(sign)
-            if end is not None and self._inside(zero - side * least)[0] == self._inside(zero)[0]:
-                if side * (end.x[0] - zero) > 0:
-                    self._offer(zero, *sorted((zero, float(end.x[0]))))
+        first = max(self._tol / 2, NEAR_ROUNDING * proof.error(proof.calmest) / self._unit)
+        for rising, end in self._ends.items():
+            # Where the residuals lead to the region's edge, the caller's word is the other sign.
+            beyond = zero + (first if rising else -first)
+            edge = float(self._inside(beyond)[0])
+            if edge != beyond and rising == (end.x[0] < zero):
+                self._offer(zero, *sorted((edge, float(end.x[0]))))
         while self._tries < _MOST_TRIES:
             rounds, side = divmod(self._tries, 2)
             self._tries += 1
-            x = zero + (2 * side - 1) * max(self._tol / 2, least) * _WIDENING**rounds
+            x = zero + (2 * side - 1) * first * _WIDENING**rounds
             if low < x < high and self._inside(x)[0] != zero:
                 self._next = x
                 return None

@@ -19,7 +19,7 @@ from cutplane.solvers.fixed_points.evidence import Sample
 from cutplane.solvers.fixed_points.guided import Guided
 from cutplane.solvers.fixed_points.iteration import Anderson, Banach
 from cutplane.solvers.fixed_points.proof import Problem, Proof
-from cutplane.solvers.fixed_points.search import Search, beyond_region
+from cutplane.solvers.fixed_points.search import ADVICE, Search, beyond_region
 from cutplane.status import Status, Verdict
 from oracles.cut import Array, Cut
 
@@ -29,10 +29,7 @@ _FORGIVEN = 1_000
 # Without q, the check of rounding allows for a fixed point this many residuals away.
 _FARTHEST = 1e9
 
-_ADVICE = (
-    "If it contracts in another norm, pass norm=np.inf, norm=1 or a matrix, with its q; "
-    "if it is inexact, pass noise."
-)
+_FATAL = (Status.NON_FINITE, Status.ASSUMPTION_VIOLATED)
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -96,33 +93,28 @@ class ContractionClient(Client[FixedPointResult]):
     @np.errstate(all="ignore")
     def verdict(self) -> Verdict | None:
         proof, tol = self._proof, self._problem.tol
-        if not proof.record.count:
+        if not proof.record.count or (self._ending and self._ending.status in _FATAL):
             return self._ending
-        if self._ending and self._ending.status in (Status.NON_FINITE, Status.ASSUMPTION_VIOLATED):
-            return self._ending
-        if not self._solved() and self._ending is None and not self._worth_closing(tol):
+        if not (self._solved() or self._ending or self._worth_closing(tol)):
             self._ending = beyond_region(proof) if proof.beyond_region() else self._search.review()
             self._localizer = self._search.localizer or self._localizer
-            if self._ending and self._ending.status is Status.ASSUMPTION_VIOLATED:
-                proof.reset(void=True)
-            if self._ending and self._ending.status is Status.ON_BOUNDARY:
-                proof.doubt_region()
-        if self._worth_closing(proof.bound / 1.2 if self._ending else tol) or (
-            self._worth_closing(tol)
-        ):
-            if not self._solved():
-                self._tried_radius = proof.ball.radius
-                point = self._problem.region.pull_in(proof.ball.center)
-                if not np.array_equal(point, proof.latest.x):
-                    self._last_point = point
-                    return None
-                self._checked = True
+        # A run that falls short of tol still closes, if that clearly improves its bound.
+        goal = max(tol, 0.8 * proof.bound) if self._ending else tol
+        if not self._solved() and self._worth_closing(goal):
+            self._tried_radius = proof.ball.radius
+            point = self._problem.region.pull_in(proof.ball.center)
+            if not np.array_equal(point, proof.latest.x):
+                self._last_point = point
+                return None
+            self._checked = True
+            return self.verdict()
         if self._solved():
+            proof.doubt_region()
             return Verdict(Status.SOLVED, self._success_message())
         if self._ending and self._ending.status is Status.UNCERTIFIED and self._expansion:
             message = (
                 f"The least residual is {proof.calmest.residual:.1e}, but no bound is proved: f "
-                f"expands by {self._expansion:.6g} between two evaluated points. {_ADVICE}"
+                f"expands by {self._expansion:.6g} between two evaluated points. {ADVICE}"
             )
             return Verdict(Status.UNCERTIFIED, message)
         return self._ending
@@ -142,7 +134,8 @@ class ContractionClient(Client[FixedPointResult]):
         )
 
     def _solved(self) -> bool:
-        return self._checked and self._proof.reach(self._proof.best) <= self._problem.tol
+        proof, tol = self._proof, self._problem.tol
+        return self._checked and min(proof.reach(proof.best), proof.reach(proof.latest)) <= tol
 
     def _worth_closing(self, goal: float) -> bool:
         radius = self._proof.ball.radius
@@ -200,7 +193,7 @@ class ContractionClient(Client[FixedPointResult]):
             message = (
                 f"f expands by {ratio:.{digits}g} between two evaluated points, above q = {q}."
             )
-            self._ending = Verdict(Status.ASSUMPTION_VIOLATED, f"{message} {_ADVICE}")
+            self._ending = Verdict(Status.ASSUMPTION_VIOLATED, f"{message} {ADVICE}")
             return
         self._expansion, self._ending = ratio, None
         if isinstance(self._search, Guided):

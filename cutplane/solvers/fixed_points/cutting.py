@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+import attrs
 import numpy as np
 
 from cutplane._checks import EPS
@@ -10,11 +11,17 @@ from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.engine.deflation import Deflating
 from cutplane.localizers.protocol import Method
 from cutplane.solvers.fixed_points.evidence import Sample
-from cutplane.solvers.fixed_points.iteration import NEAR_ROUNDING
+from cutplane.solvers.fixed_points.iteration import NEAR_ROUNDING, Anderson
 from cutplane.solvers.fixed_points.norms import Norm, length
 from cutplane.solvers.fixed_points.proof import Ball, Proof
 from cutplane.solvers.fixed_points.region import Region
-from cutplane.solvers.fixed_points.search import Search, at_rounding, beyond_region, not_found
+from cutplane.solvers.fixed_points.search import (
+    Search,
+    at_rounding,
+    beyond_region,
+    contradicted,
+    not_found,
+)
 from cutplane.status import Verdict
 from oracles.contraction import contraction_cuts, distance_bound
 from oracles.cut import Array, Cut
@@ -27,6 +34,32 @@ _REPLAYED = 12
 
 # Old cuts that are applied again in one step, in search of a centre that satisfies them all.
 _RECALLS = 4
+
+
+class Pace:
+    """Tells when a localizer has stopped shrinking."""
+
+    def __init__(self, size: int) -> None:
+        self._size, self._futile, self._steps = size, 0, 0
+        self._radius = self._log_volume = math.inf
+
+    def count(self, *, futile: bool) -> None:
+        self._futile += futile
+        self._steps += 1
+
+    def note(self, radius: float, log_volume: float) -> None:
+        if radius < 0.7 * self._radius:
+            self._radius, self._futile, self._steps = radius, 0, 0
+        if log_volume < self._log_volume - 1:
+            self._log_volume, self._steps = log_volume, 0
+
+    def stalled(self) -> bool:
+        """True after a futile cut at each end of each axis, or far too long without progress.
+
+        Central cuts take a factor e off the volume in 2n steps, and a box restart gives back
+        what some 20n steps have gained.
+        """
+        return self._futile > 2 * self._size + 6 or self._steps > 50 * (self._size + 1)
 
 
 class Cutting(Search):
@@ -50,25 +83,37 @@ class Cutting(Search):
         self._growth = _FIRST_GROWTH
         self._blocked: Sequence[Cut] = ()
         self._open = self._leaning = False
-        self._futile = self._due = self._opened_at = 0
+        self._due = self._opened_at = 0
         self._turn = 1
-        self._stuck_at = math.inf
+        self._polish: Anderson | None = None
+        self._screened: Array | None = None
+        self._pace = Pace(proof.problem.size)
         self._off_center = False
         self.center = self._next = self._region.start
         self._ball = proof.ball
+
+    @property
+    def busy(self) -> bool:
+        """Whether the next step is needed as it is, so that no other point should replace it."""
+        return bool(self._blocked) or self._polish is not None
 
     def propose(self) -> Array:
         return self._next
 
     def screen(self, x: Array) -> Sequence[Cut]:
-        return self._blocked if x is self._next else ()
+        if x is not self._next or not self._blocked:
+            return ()
+        self._screened = x
+        return self._blocked
 
     def learn(self, sample: Sample) -> Sequence[Cut]:
+        if self._polish is not None:
+            return self._polish.learn(sample)
         if not self._open:
             return ()
         cuts = self._cuts(sample)
         self._off_center = np.array_equal(sample.x, self._next) and self._too_shallow(cuts)
-        self._futile += self._off_center
+        self._pace.count(futile=self._off_center)
         return cuts
 
     def retreat(self, x: Array) -> bool:
@@ -98,8 +143,9 @@ class Cutting(Search):
         else:
             self.localizer.start_over(start)
         self._open, self._leaning, self._off_center = True, self._region.limited, False
-        self._futile, self._due, self._stuck_at = 0, 0, math.inf
+        self._pace, self._due = Pace(size), 0
         self._opened_at = proof.record.count
+        self._screened = self._polish = None
         self.enclosure, self._ball = start, self._measure(start)[0]
         self.localizer.cut(self._region.faces())
         for sample in proof.record.latest(_REPLAYED * size + 20):
@@ -110,12 +156,14 @@ class Cutting(Search):
             return None
         if not self._open:
             self.open()
+        if self._polish is not None:
+            return self._polished(self._polish)
         while (localizer := self.localizer) is not None:
             self._due -= 1
             if self._due <= 0 or self._off_center or localizer.center() is None:
                 self._survey(localizer)
             center = localizer.center()
-            stuck = center is None or self._futile > 2 * self._problem.size + 6
+            stuck = center is None or self._pace.stalled()
             if center is not None and not stuck and self._aim(center, localizer.drift):
                 return None
             if localizer.drift:
@@ -186,8 +234,7 @@ class Cutting(Search):
                 break
         if ball.radius < self._ball.radius or localizer.drift:
             self._ball = ball
-        if ball.radius < 0.7 * self._stuck_at:
-            self._stuck_at, self._futile = ball.radius, 0
+        self._pace.note(ball.radius, float(np.log(axes).sum()))
         if self._made_up is not None:
             return
         proof.offer(ball, stated=self._leaning)
@@ -198,7 +245,9 @@ class Cutting(Search):
             # Huang and Sikorski, eq. 2.1, halved to leave the last dimension a share of tol.
             thinness = self._problem.tol / (2 * size * leverage)
             if localizer.subspace is not None or axes[-1] <= thinness:
-                localizer.deflate(thinness, leverage)
+                if localizer.deflate(thinness, leverage):
+                    self._pace, self._due = Pace(size), 0
+                    self._ball = Ball(ball.center, ball.radius + localizer.drift)
 
     def _calm(self, errors: float | None = None) -> bool:
         """Whether some residual is so small that it may be nothing but error."""
@@ -207,7 +256,8 @@ class Cutting(Search):
 
     def _aim(self, center: Array, drift: float) -> bool:
         """Choose the next point. False if the localizer must start over instead."""
-        moved = not np.array_equal(center, self.center)
+        # A cut that failed to move the centre would fail again.
+        moved = self._screened is None or not np.array_equal(center, self._screened)
         self.center = self._next = center
         self._blocked = self._region.separate(center, drift) if moved else ()
         if (ball := self._made_up) is not None and not self._blocked:
@@ -218,7 +268,7 @@ class Cutting(Search):
         if self._blocked:
             self._off_center = False
             return True
-        if (self._off_center or not moved) and self.enclosure is not None and self._futile:
+        if self._off_center and self.enclosure is not None:
             # The centre may be a fixed point already, and only cuts from around it can show that.
             axes, lengths, _ = np.linalg.svd(self.enclosure.factor, full_matrices=False)
             axis = axes[:, 0] * np.sign(axes[np.abs(axes[:, 0]).argmax(), 0])
@@ -243,15 +293,29 @@ class Cutting(Search):
         self._growth *= 2
         return True
 
-    def _ending(self, localizer: Deflating) -> Verdict:
-        proof = self._proof
-        if localizer.empty and not self._leaning:
-            proof.reset()
-        elif self._leaning and self._made_up is None:
-            if localizer.empty or not self._calm():
+    def _ending(self, localizer: Deflating) -> Verdict | None:
+        """What it means that the localizer is spent. None if Anderson steps should go on."""
+        if localizer.empty:
+            return beyond_region(self._proof) if self._leaning else contradicted(self._proof)
+        # Cuts stall at a residual of about √(error·reach), and secants can take it down to error.
+        self._polish = Anderson(self._proof)
+        for sample in self._proof.record.latest(self._problem.size + 1):
+            self._polish.learn(attrs.evolve(sample, x=sample.x.copy(), fx=sample.fx.copy()))
+        self._polish.learn(self._proof.calmest)
+        self._polish.since_halved = 0
+        return self._polished(self._polish)
+
+    def _polished(self, polish: Anderson) -> Verdict | None:
+        proof, size = self._proof, self._problem.size
+        if not polish.review() and polish.since_halved <= 2 * size + 10:
+            self._blocked, self._next = (), polish.propose()
+            return None
+        if self._leaning and self._calm():
+            proof.offer(proof.stated_ball)
+        elif self._leaning:
+            proof.doubt_region()
+            if polish.held_back():
                 return beyond_region(proof)
-            if proof.stated_ball.radius <= self._problem.tol or proof.q < 1:
-                proof.offer(proof.stated_ball)
         return at_rounding(proof)
 
 

@@ -36,11 +36,13 @@ class Accuracy:
     fixed point, even where its value is small.
     """
 
-    def __init__(self, x0: Array, norm: Norm, noise: float | None) -> None:
+    def __init__(self, x0: Array, norm: Norm, noise: float | None, tol: float) -> None:
         # A few roundings, and slowly more as the sums in a map get longer.
         self._roundings = 3 + math.log2(x0.size) / 2
         self.finest = self.unit = self._roundings * EPS
-        self.floor = norm.envelope(np.full(x0.size, noise or 0.0) + math.ulp(0.0))
+        self.floor = norm.envelope(np.full(x0.size, (noise or 0.0) + math.ulp(0.0)))
+        # Costs nothing, and keeps a search for a fixed point at 0 from chasing ever smaller errors.
+        self.floor += tol * EPS / 16
         self.stated = noise is not None
         self._eps, self._votes = EPS, 0.0
 

@@ -66,7 +66,7 @@ class Guided(Search):
             return self._star.points[len(self._star.samples)]
         if not self._cuts_on or self.localizer is None:
             return self.anderson.propose()
-        if self._wait <= 0 and not self.anderson.settled():
+        if self._wait <= 0 and not (self._cutting.busy or self.anderson.settled()):
             point = self._inside(self.anderson.extrapolate(), self.localizer)
             if point is not None:
                 self._guessing = True

@@ -78,13 +78,18 @@ class Banach(Search):
             return hopeless or residual == 0 or self._since_improved >= _LAST_TRIES
         return residual <= NEAR_ROUNDING * error and self._since_improved >= 4 * _LAST_TRIES
 
+    def held_back(self) -> bool:
+        """Whether most of the best point's residual leads out of the region."""
+        sample = self._least.sample
+        return sample.residual > 2 * self._least.residual + 4 * self._proof.error(sample)
+
     def review(self) -> Verdict | None:
-        proof, sample = self._proof, self._least.sample
+        proof, settled = self._proof, self.settled()
+        # Plain steps halve the residual in less than 1/(1 − q) evaluations.
         patience = _GIVE_UP if proof.q >= 1 else 100 + 10 / (1 - proof.q)
-        settled = self.settled()
         if not settled and self.since_halved <= patience:
             return None
-        if sample.residual > 2 * self._least.residual + NEAR_ROUNDING * proof.error(sample):
+        if self.held_back():
             return beyond_region(proof)
         return at_rounding(proof) if settled or proof.q < 1 else not_found(proof)
 
@@ -104,19 +109,18 @@ class Anderson(Banach):
         self._stride = self.gain = 1.0
         self._idle = self._plain_left = 0
         self._patience = P["pat"]
-        self._plain: Array | None = None
 
     def propose(self) -> Array:
         if not self._step.size or self._plain_left:
-            self._plain, self._forecast = self._last.target, math.inf
-            return self._plain
+            return self._last.target
         return self.extrapolate()
 
     def extrapolate(self) -> Array:
         """The point of the region where the secants expect the least residual."""
         x, target = self._last.sample.x, self._last.target
-        self._plain = target
-        correction, self._forecast = self._secants.correction(self._step)
+        correction, self._forecast = self._secants.correction(
+            self._step, self._proof.error(self._last.sample)
+        )
         point = target - correction
         if self._stride > 1:
             point += (self._stride - 1) * (target - x)
@@ -150,10 +154,9 @@ class Anderson(Banach):
         return super().review()
 
     def retreat(self, x: Array) -> bool:
-        if not self._step.size or (self._plain is not None and np.array_equal(x, self._plain)):
-            # A plain step from an extrapolated point may fail where the iteration itself does not.
-            if self._last is self._least:
-                return False
+        # Only the plain step from the best point has nothing to fall back on.
+        if np.array_equal(x, self._least.target):
+            return False
         self._trust = length(x - self._least.target) / 4
         self._fall_back(1)
         return True

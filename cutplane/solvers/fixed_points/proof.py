@@ -50,7 +50,7 @@ class Proof:
     def __init__(self, problem: Problem) -> None:
         self.problem, self._norm = problem, problem.norm
         start = problem.region.start
-        self.accuracy = Accuracy(start, problem.norm, problem.noise)
+        self.accuracy = Accuracy(start, problem.norm, problem.noise, problem.tol)
         self.record = Record(problem.size, problem.norm)
         self.error = self.accuracy.error
         self.best = self.calmest = self.latest = Sample(start, start, math.inf, 0.0)
@@ -73,7 +73,8 @@ class Proof:
     def add(self, sample: Sample) -> None:
         self.record.add(sample)
         self.latest = sample
-        if sample.residual + self.error(sample) <= self.calmest.residual + self.error(self.calmest):
+        old, new = (s.residual + self.error(s) for s in (self.calmest, sample))
+        if new < (old if sample.residual < self.calmest.residual else old / 16):
             self.calmest = sample
         self._use_residual(sample)
         self._rank(sample)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from cutplane import _checks
@@ -31,6 +32,7 @@ class FixedPointSolver:
         solver.result
     """
 
+    @np.errstate(all="ignore")
     def __init__(
         self,
         x0: ArrayLike,
