@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from oracles.cones.protocol import checked_point, at_least
+from oracles.cones.protocol import at_least, checked_point
 from oracles.cones.standard import StandardCone
 from oracles.cut import Array
 

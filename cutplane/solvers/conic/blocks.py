@@ -28,6 +28,8 @@ class UserCone:
     def __init__(self, cone: Cone) -> None:
         self.cone, self.size = cone, cone.size
         self._inward = np.zeros(cone.size)
+        # Enough for a cone as narrow as the orthant. One with no interior would turn for ever.
+        self._turns_left = 100 + 10 * cone.size
         self._points: deque[Array] = deque(maxlen=_MEMORY)
         self._members: deque[Array] = deque(maxlen=_MEMORY)
 
@@ -51,8 +53,9 @@ class UserCone:
             vector, others = member, self._points
             self._members.append(member)
             # The perceptron with a margin, which settles inside any cone that has an interior.
-            if member @ self._inward < 1:
+            if self._turns_left and member @ self._inward < 1:
                 self._inward += member
+                self._turns_left -= 1
         return not others or bool((np.array(others) @ vector).min() >= _CONTRADICTION)
 
 

@@ -19,7 +19,7 @@ def solved(gap: float, primal_violation: float, dual_violation: float) -> Verdic
     if primal_violation or dual_violation:
         message += (
             f" They miss their constraints by {primal_violation:.1g} and {dual_violation:.1g}, "
-            "so the proof is for a program that near to this one."
+            "so the proof is for a nearby program."
         )
     return Verdict(Status.SOLVED, message)
 
