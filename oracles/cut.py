@@ -48,6 +48,17 @@ class Cut:
         return float(self.normal @ np.asarray(x, dtype=np.float64)) - self.offset
 
 
+_set_normal, _set_offset = (vars(Cut)[name].__set__ for name in ("normal", "offset"))
+
+
+def trusted_cut(normal: Array, offset: float) -> Cut:
+    """A Cut that shares `normal`, a contiguous float64 vector. It costs a third of a checked one."""
+    cut = object.__new__(Cut)
+    _set_normal(cut, normal)
+    _set_offset(cut, offset)
+    return cut
+
+
 SeparationOracle: TypeAlias = Callable[[Array], Cut | Sequence[Cut] | None]
 """Returns None for a point of its set, and otherwise cuts that keep the whole set."""
 

@@ -52,7 +52,7 @@ class Stencil:
         self._directions, lengths, _ = np.linalg.svd(factor)
         # The SVD is exact only to a rounding of the longest axis.
         self._lengths = lengths + 8 * point.size * sys.float_info.epsilon * lengths[0]
-        self.point, self._step = point, step
+        self.point, self.step = point, step
         self._reach = 1.0 + np.linalg.norm((center - point) @ self._directions / self._lengths)
         moves = (step * self._directions * self._lengths).T
         self.points = np.concatenate([point + moves, point - moves])
@@ -66,7 +66,7 @@ class Stencil:
         computes, and `noise` is any further error of a value.
         """
         ahead, behind = values[: self.point.size] - value, value - values[self.point.size :]
-        inverse = self._directions / (self._step * self._lengths)
+        inverse = self._directions / (self.step * self._lengths)
         slope = inverse @ (ahead + behind) / 2
         steepest = np.abs(slope) + np.abs(inverse @ (ahead - behind)) / 2
         sizes = sizes + np.abs(self.points - self.point).max(axis=0)
@@ -74,11 +74,11 @@ class Stencil:
         half_widths = np.abs(ahead - behind) / 2 + 2 * noise
         # Solving for the slope rounds each of its entries, which the half-widths must cover too.
         solving = (self.point.size + 2) * sys.float_info.epsilon
-        half_widths += solving * np.linalg.norm(slope) * self._step * self._lengths
+        half_widths += solving * np.linalg.norm(slope) * self.step * self._lengths
         return Bracket(
             slope=slope,
             tilt=np.abs(inverse) @ half_widths,
-            spread=float(np.linalg.norm(half_widths) / self._step * self._reach),
+            spread=float(np.linalg.norm(half_widths) / self.step * self._reach),
             noise=noise,
             concavity=float((behind - ahead).max() / 2),
             next_step=self._better_step(ahead, behind, noise),
@@ -90,8 +90,8 @@ class Stencil:
         rise, bend = math.hypot(*(ahead + behind)), math.hypot(*(ahead - behind))
         blur = 4 * noise * math.sqrt(n)
         if not (rise > 0 and bend + blur > 0):
-            return self._step
+            return self.step
         wanted = _BRACKET_WIDTH / n * rise
         balanced = math.sqrt(blur / max(bend, blur / 100))
         change = max(wanted / max(bend, wanted / 3), min(blur / wanted, balanced), 0.01)
-        return min(self._step * change, 0.3 / n)
+        return min(self.step * change, 0.3 / n)

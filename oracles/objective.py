@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -11,12 +11,8 @@ from oracles.cut import Array, Cut, as_cuts
 _DOUBLE = np.dtype(np.float64)
 
 
-class Evaluation(NamedTuple):
-    """A value and a subgradient. Each keeps its dtype if that is coarser than float64."""
-
-    value: float | np.floating
-    subgradient: np.ndarray | None
-
+Evaluation: TypeAlias = tuple[float | np.floating, np.ndarray | None]
+"""A value and a subgradient. Each keeps its dtype if that is coarser than float64."""
 
 Answer: TypeAlias = Evaluation | list[Cut]
 """What a function says of a point: an evaluation, or cuts that mean "outside my domain"."""
@@ -37,7 +33,7 @@ def _is_cuts(raw: Any) -> bool:
     )
 
 
-def read_answer(value: Any, subgradient: Any, size: int, *, needs_subgradient: bool) -> Answer:
+def read_answer(value: Any, subgradient: Any, size: int, needs_subgradient: bool) -> Answer:
     """Check and copy what a function of `size` variables returned.
 
     The subgradient is ignored unless the value is finite.
@@ -55,7 +51,7 @@ def read_answer(value: Any, subgradient: Any, size: int, *, needs_subgradient: b
             raise ValueError(f"fun must return a value of shape (), got shape {array.shape}")
         value = array.ravel()[0]
     if not needs_subgradient or not math.isfinite(value):
-        return Evaluation(value, None)
+        return value, None
     if subgradient is None:
         raise ValueError(f"the subgradient must have shape {(size,)}, got None")
     slope = _real(subgradient, "the subgradient")
@@ -63,7 +59,7 @@ def read_answer(value: Any, subgradient: Any, size: int, *, needs_subgradient: b
         if not (slope.ndim == 0 and size == 1):
             raise ValueError(f"the subgradient must have shape {(size,)}, got {slope.shape}")
         slope = slope.reshape(1)
-    return Evaluation(value, slope)
+    return value, slope
 
 
 def _leading_cuts(answer: Sequence[Any]) -> Sequence[Any]:
@@ -75,13 +71,18 @@ def objective(
     fun: Callable[..., Any], jac: Callable[..., Any] | bool, args: tuple[Any, ...], size: int
 ) -> Callable[[Array], Answer]:
     """`fun` as an oracle. `jac` is True if `fun` gives the subgradient too, False if none does."""
+    shape = (size,)
 
     def paired(x: Array) -> Answer:
         raw = fun(x, *args)
-        if isinstance(raw, tuple | list) and len(raw) == 2 and not isinstance(raw[0], Cut):
-            return read_answer(raw[0], raw[1], size, needs_subgradient=True)
+        if isinstance(raw, (tuple, list)) and len(raw) == 2:
+            value, slope = raw
+            usual = type(slope) is np.ndarray and slope.dtype is _DOUBLE and slope.shape == shape
+            if usual and isinstance(value, float) and math.isfinite(value):
+                return value, slope.copy()
+            return read_answer(raw if isinstance(value, Cut) else value, slope, size, True)
         answer = read_answer(raw, None, size, needs_subgradient=False)
-        if isinstance(answer, Evaluation) and math.isfinite(answer.value):
+        if isinstance(answer, tuple) and math.isfinite(answer[0]):
             raise ValueError(
                 f"with jac=True, fun must return a value and a subgradient of shape {(size,)}, "
                 "got a lone value of shape ()"
@@ -90,8 +91,8 @@ def objective(
 
     def separate(x: Array) -> Answer:
         answer = read_answer(fun(x.copy(), *args), None, size, needs_subgradient=False)
-        if callable(jac) and isinstance(answer, Evaluation) and math.isfinite(answer.value):
-            return read_answer(answer.value, jac(x, *args), size, needs_subgradient=True)
+        if callable(jac) and isinstance(answer, tuple) and math.isfinite(answer[0]):
+            return read_answer(answer[0], jac(x, *args), size, needs_subgradient=True)
         return answer
 
     return paired if jac is True else separate

@@ -22,10 +22,11 @@ from oracles.cut import Array
 @kernel
 def localize(
     normals: Array, offsets: Array, center: Array, factor: Array, A: Array, b: Array, errors: Array
-) -> None:
+) -> float:
     """Write ``normals @ x <= offsets`` as unit rows ``A @ v <= b`` for x = center + factor @ v.
 
     Row i of `errors` (m × 2) gets bounds on the rounding in A[i], as a length, and in b[i].
+    Returns the largest of them, which is infinite if a row overflows or vanishes.
     """
     m, n = A.shape
     size, zero = center.size, n - n
@@ -43,6 +44,7 @@ def localize(
     multiply(
         product, sources, sources, (zero, m), (zero, n), (zero, size), (zero, first), 1.0, n < 0
     )
+    worst = 0.0
     for i in range(m):
         square = at_center = magnitude = blur = terms = 0.0
         for j in range(n):
@@ -59,6 +61,9 @@ def localize(
         rounding = (terms + 1.0) * EPS / 2
         errors[i, 0] = rounding * blur * scale + (n + 4) * EPS
         errors[i, 1] = rounding * magnitude * scale + 2 * EPS * abs(b[i])
+        error = errors[i, 0] + errors[i, 1]
+        worst = max(worst, error) if error < math.inf and scale > 0.0 else math.inf
+    return worst
 
 
 @kernel

@@ -114,23 +114,22 @@ class CircumscribedEllipsoid:
         self._center = self._state[2 * n]
         self._origin = start.center
         self._half_widths = np.linalg.norm(start.factor, axis=1) * (1 + n * EPS)
-        self._until_upkeep = self._upkeep_period = 4 * n + 20
+        self._until_upkeep = self._upkeep_period = 10 * n + 20
         self._exhausted = self.empty = False
 
     def cut(self, cuts: Sequence[Cut]) -> None:
-        outcomes = []
-        index = 0
-        while index < len(cuts) and not self.empty:
+        index, count, shrunk, blurred = 0, len(cuts), False, False
+        while index < count and not self.empty:
             cut, low = cuts[index], -math.inf
             index += 1
-            if index < len(cuts) and np.array_equal(cuts[index].normal, -cut.normal):
+            if index < count and np.array_equal(cuts[index].normal, -cut.normal):
                 low = -cuts[index].offset
                 index += 1
-            outcomes.append(_slab(self._state, cut.normal, low, cut.offset))
-            self.empty = outcomes[-1] == _EMPTY
-        if outcomes:
-            self._exhausted = _ROUNDING in outcomes and _SHRUNK not in outcomes
-        self._until_upkeep -= len(outcomes)
+            outcome = _slab(self._state, cut.normal, low, cut.offset)
+            self.empty = outcome == _EMPTY
+            shrunk, blurred = shrunk or outcome == _SHRUNK, blurred or outcome == _ROUNDING
+        self._exhausted = not shrunk and (blurred or self._exhausted)
+        self._until_upkeep -= count
         if self._until_upkeep <= 0:
             self._upkeep()
 

@@ -110,19 +110,18 @@ class Polytope:
     def _log_volume(self) -> float:
         return float(np.log(np.abs(self._factor.diagonal())).sum())
 
-    def _rows(self, center: Array, factor: Array) -> tuple[Array, Array, Array]:
-        """The rows A and b in a frame, with the bounds on their rounding."""
+    def _rows(self, center: Array, factor: Array) -> tuple[Array, Array, Array, float]:
+        """The rows A and b in a frame, with the bounds on their rounding and the worst of those."""
         m = self._m
         A, b, errors = np.empty((m, self._size)), np.empty(m), np.empty((m, 2))
-        localize(self._normals[:m], self._offsets[:m], center, factor, A, b, errors)
-        return A, b, errors
+        return A, b, errors, localize(self._normals, self._offsets, center, factor, A, b, errors)
 
     def _certified(self) -> Ellipsoid:
         """The dilated frame, or an earlier one where rounding spoils the proof for this one."""
         if self._uncertified:
             self._uncertified = False
-            A, b, errors = self._rows(self._center, self._factor)
-            dilation = certify(A, b, self._y[: self._m], errors)[1]
+            A, b, errors, _ = self._rows(self._center, self._factor)
+            dilation = certify(A, b, self._y, errors)[1]
             if dilation < math.inf:
                 self._outer = Ellipsoid(self._center, max(dilation, 1.0) * self._factor)
         return self._outer
@@ -143,9 +142,9 @@ class Polytope:
     def _warm(self) -> tuple[Array, Array, Array, Array] | None:
         """F2PD from the last multipliers: the new centre, factor, multipliers and distances."""
         center, factor = self._center.copy(), self._factor.copy()
-        A, b, errors = self._rows(center, factor)
+        A, b, _, blur = self._rows(center, factor)
         y, z = self._y[: self._m].copy(), np.empty(self._m)
-        if errors.max() > 1 or not warm_start(A, b, y, z, center, factor):
+        if blur > 1 or not warm_start(A, b, y, z, center, factor):
             return None
         gap = f2pd(A, b, y, z, center, factor, self._gap, _WARM_STEPS)[1]
         return (center, factor, y, b) if gap <= self._gap else None
@@ -158,20 +157,18 @@ class Polytope:
         """
         center, factor = self._center.copy(), self._factor.copy()
         for _ in range(_COLD_TRIES):
-            A, b, errors = self._rows(center, factor)
-            if not np.isfinite(errors).all():
+            A, b, _, blur = self._rows(center, factor)
+            if blur == math.inf:
                 break
-            y, lengths = (
-                np.empty(self._m),
-                np.linalg.norm(self._normals[: self._m] @ factor, axis=1),
-            )
+            y, frame = np.empty(self._m), factor.copy()
             outcome = analytic_center(A, b, y, center, factor, 0.5, _CENTERING_STEPS)
-            if outcome == EMPTY and self._proves_empty(y / lengths):
+            if outcome == EMPTY and self._proves_empty(y, frame):
                 self._empty = True
                 break
             if outcome == CENTERED and self._inscribe(A, b, y, center, factor) < math.inf:
-                _, b, errors = self._rows(center, factor)
-                if 4 * b.min() * y.sum() > y @ b > y @ errors.sum(axis=1):
+                _, b, errors, blur = self._rows(center, factor)
+                mean = float(y @ b) / self._size
+                if 4 * b.min() > mean > min(blur, y @ errors[:, 1] / self._size) >= 0:
                     return center, factor, y, b
             elif outcome != EMPTY:
                 break
@@ -179,7 +176,7 @@ class Polytope:
 
     def _inscribe(self, A: Array, b: Array, y: Array, center: Array, factor: Array) -> float:
         """Move from Dikin's frame to that of the subsolver's ellipsoid. Returns its gap."""
-        z = np.ones(self._m)
+        z = b.copy()
         if self._subsolver == "f2pd":
             first_multipliers(A, b, y, z)
             return f2pd(A, b, y, z, center, factor, self._gap, _COLD_STEPS)[1]
@@ -189,9 +186,10 @@ class Polytope:
         center += factor @ x
         return f2pd(A, b - A @ x, y, z, center, factor, self._gap, 0)[1]
 
-    def _proves_empty(self, weights: Array) -> bool:
-        """Whether the weighted sum of the rows misses the outer ellipsoid."""
+    def _proves_empty(self, weights: Array, frame: Array) -> bool:
+        """Whether a weighted sum of the rows, at unit length in `frame`, misses the outer set."""
         normals, offsets = self._normals[: self._m], self._offsets[: self._m]
+        weights = weights / np.linalg.norm(normals @ frame, axis=1)
         outer, normal = self._certified(), weights @ normals
         lowest = normal @ outer.center - np.linalg.norm(normal @ outer.factor)
         sizes = np.abs(outer.center) + np.linalg.norm(outer.factor, axis=1)

@@ -15,6 +15,7 @@ from cutplane.solvers.convex.domain import Domain
 from cutplane.solvers.convex.feasibility import Explorer
 from cutplane.solvers.convex.minimization import Minimization
 from cutplane.solvers.convex.results import MaximizeResult, MinimizeResult, PointResult
+from cutplane.solvers.convex.values_only import ValuesOnly
 from oracles.cut import Array, Cut
 from oracles.objective import objective, read_answer
 
@@ -68,10 +69,9 @@ class Minimizer:
         self._size, budget = domain.x0.size, _budget(max_evals, maker, domain.size)
         if self._values_only and max_evals is None:
             budget *= 2 * domain.size + 1
+        client = ValuesOnly if self._values_only else Minimization
         self._engine = Engine(
-            Minimization(
-                domain, maker, tol=tol, noise=noise, sign=self._sign, values_only=self._values_only
-            ),
+            client(domain, maker, tol, noise, self._sign),
             max_evals=budget,
             max_time=max_time,
             callback=callback,

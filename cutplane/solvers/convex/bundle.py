@@ -8,7 +8,7 @@ Its `slack` bounds the two error terms over what was left of the region when it 
 """
 
 import math
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 
@@ -21,35 +21,41 @@ from oracles.differences import ROUNDINGS
 VALUE, NOISE, SLACK, OFFSET, OBJECTIVE, EVALUATED = range(-6, 0)
 
 # A contradiction must exceed the rounding allowed for by this factor to count as evidence.
-_EVIDENCE = 256.0
+EVIDENCE = 256.0
 
+# Beyond this a number is as good as infinite: its square would overflow.
+HUGE = 1e140
 
-class Row(NamedTuple):
-    """A new row. The bundle adds `eps`-sized rounding to its `noise` and `tilt`."""
+# A row bounds a constraint, lies below the objective, or also has its value at the row's point.
+CONSTRAINT, MINORANT, TANGENT = range(3)
 
-    point: Array
-    value: float
-    slope: Array
-    noise: float = 0.0
-    tilt: Array | None = None
-    spread: float = math.inf  # a bound on tilt·|w − p| over what is left, if one is known
-    eps: float = EPS
+Row: TypeAlias = tuple[Array, float, Array, float, Array, float, float]
+"""A new row: its point, value, slope, noise and tilt; a bound on tilt·|w − p| over what is left,
+or inf; and the epsilon of the arithmetic behind it, whose rounding the bundle adds."""
 
 
 @kernel
-def _write(
-    row: Array,
+def _record(
+    table: Array,
+    new: int,
     point: Array,
-    slope: Array,
-    tilt: Array,
-    box: Array,
     value: float,
+    slope: Array,
     noise: float,
+    tilt: Array,
     spread: float,
     eps: float,
-) -> float:
-    """Fill in a row and return its offset, which is not finite if the row is of no use."""
-    n = point.size
+    box: Array,
+    kind: int,
+    window: int,
+    stated: float,
+) -> tuple[float, float, float, int]:
+    """Fill in row `new`, and test it both ways against the `window` rows before it.
+
+    Returns its offset and noise, the most by which a row lies above an evaluated value beyond all
+    doubt, and the other row of that pair. The offset is NaN if the row overflows.
+    """
+    n, row = point.size, table[new]
     product = size = reach = tilted = 0.0
     for j in range(n):
         steepness = abs(slope[j])
@@ -62,42 +68,31 @@ def _write(
         tilted += tilt[j] * farthest
     noise += ROUNDINGS * eps * (abs(value) + size)
     slack = noise + ROUNDINGS * eps * reach + min(tilted, spread)
+    if not slack + abs(value) + size + reach < HUGE:
+        return math.nan, noise, 0.0, new
     row[VALUE], row[NOISE], row[SLACK] = value, noise, slack
+    row[OBJECTIVE], row[EVALUATED] = kind >= MINORANT, kind == TANGENT
     row[OFFSET] = product - value + slack + EPS * ((n + 2) / 2 * size + abs(value) + slack)
-    return row[OFFSET]
 
-
-@kernel
-def _contradiction(
-    table: Array, first: int, last: int, new: int, stated: float
-) -> tuple[float, int, int]:
-    """The most by which a row lies above an evaluated value, beyond all doubt, and which two.
-
-    Compares row `new` both ways with the rows from `first` to `last`.
-    """
-    n = (table.shape[1] + VALUE) // 3
-    worst, above, below = 0.0, new, new
-    fresh = table[new]
-    for i in range(first, last):
-        old = table[i]
+    worst, other = 0.0, new
+    for i in range(max(new - window, 0), new):
+        old, old_slope = table[i], table[i, n:]
         forward = backward = 0.0
-        old_slope, fresh_slope = old[n:], fresh[n:]
         for j in range(n):
-            forward += old_slope[j] * (fresh[j] - old[j])
-            backward += fresh_slope[j] * (old[j] - fresh[j])
-        rise = fresh[VALUE] - old[VALUE]
-        forward = (forward - rise) * fresh[EVALUATED]
-        backward = (backward + rise) * old[EVALUATED]
+            forward += old_slope[j] * (point[j] - old[j])
+            backward += slope[j] * (old[j] - point[j])
+        forward = (forward + old[VALUE] - value) * row[EVALUATED]
+        backward = (backward + value - old[VALUE]) * old[EVALUATED]
         if old[OBJECTIVE] == 0.0 or not max(forward, backward) > worst:
             continue
-        high, low = (i, new) if forward > backward else (new, i)
-        doubt = 2 * stated + _EVIDENCE * (old[NOISE] + fresh[NOISE] - 2 * stated)
+        high = i if forward > backward else new
+        doubt = 2 * stated + EVIDENCE * (old[NOISE] + noise - 2 * stated)
         for j in range(n):
-            rounding = _EVIDENCE * EPS * abs(table[high, n + j])
-            doubt += (table[high, 2 * n + j] + rounding) * abs(fresh[j] - old[j])
+            rounding = EVIDENCE * EPS * abs(table[high, n + j])
+            doubt += (table[high, 2 * n + j] + rounding) * abs(point[j] - old[j])
         if max(forward, backward) - doubt > worst:
-            worst, above, below = max(forward, backward) - doubt, high, low
-    return worst, above, below
+            worst, other = max(forward, backward) - doubt, i
+    return row[OFFSET], noise, worst, other
 
 
 @kernel
@@ -139,11 +134,11 @@ def least_row(rows: Array, center: Array, factor: Array) -> float:
 class Bundle:
     """A table of rows in `size` variables. A very long run forgets its oldest rows."""
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, stated_noise: float) -> None:
+        self._stated_noise = stated_noise
         self.size, self.count = size, 0
         self.permanent = 0  # the first rows, which are never forgotten
         self._table = np.empty((64, 3 * size - VALUE))
-        self._no_tilt = np.zeros(size)
 
     @property
     def rows(self) -> Array:
@@ -161,24 +156,13 @@ class Bundle:
         n = self.size
         return rows[..., :n], rows[..., n : 2 * n], rows[..., 2 * n : 3 * n]
 
-    def add(
-        self, row: Row, box: Array, *, objective: bool, evaluated: bool = False
-    ) -> Array | None:
-        """Add a row, with its slack over `box`, and return it as stored. None if it overflows.
-
-        `evaluated` says that the row's value is the objective's at the row's point.
-        """
+    def add(self, row: Row, box: Array, kind: int, window: int) -> tuple[float, float, float, int]:
+        """Add a row with its slack over `box`, unless it overflows. Returns what `_record` does."""
         if self.count == len(self._table):
             self._make_room()
-        stored = self._table[self.count]
-        point, value, slope, noise, tilt, spread, eps = row
-        tilt = self._no_tilt if tilt is None else tilt
-        _write(stored, point, slope, tilt, box, value, noise, spread, eps)
-        if not stored[SLACK] < 1e150:  # its square must not overflow; NaN fails too
-            return None
-        stored[OBJECTIVE], stored[EVALUATED] = objective, evaluated
-        self.count += 1
-        return stored
+        found = _record(self._table, self.count, *row, box, kind, window, self._stated_noise)
+        self.count += found[0] == found[0]
+        return found
 
     def _make_room(self) -> None:
         recent = 2048 + 32 * self.size
@@ -203,11 +187,6 @@ class Bundle:
         terms, values = slopes * points, rows[:, VALUE]
         rounding = (self.size + 2) / 2 * np.abs(terms).sum(axis=1) + np.abs(values) + slack
         rows[:, OFFSET] = terms.sum(axis=1) - values + slack + EPS * rounding
-
-    def contradiction(self, window: int, stated_noise: float) -> tuple[float, int, int]:
-        """Test the newest row against the last `window`. Returns the excess, and two indices."""
-        new = self.count - 1
-        return _contradiction(self._table, max(new - window, 0), new, new, stated_noise)
 
     def most_violated(self, w: Array, t: float) -> Array | None:
         """The objective's row that most clearly cuts off the point (w, t) of the epigraph."""

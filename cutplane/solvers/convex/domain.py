@@ -25,8 +25,8 @@ class Domain:
     """
 
     def __init__(self, x0: Any, bounds: Any, constraints: Any, radius: Any) -> None:
-        _checks.localizer_size("x0", np.size(x0), "Use a first-order method, such as L-BFGS-B.")
         self.x0 = np.atleast_1d(_checks.real_array("x0", x0))
+        _checks.localizer_size("x0", self.x0.size, "Use a first-order method, such as L-BFGS-B.")
         if self.x0.ndim != 1 or self.x0.size == 0:
             raise ValueError(
                 f"x0 must be a vector with an entry or more, got shape {self.x0.shape}"
@@ -34,7 +34,8 @@ class Domain:
         self.radius = _checks.optional_radius(radius)
         self.bounds = lower, upper = _checks.box(bounds, self.x0.size)
         self.start = np.clip(self.x0, lower, upper)
-        self._x0_list = self.x0.tolist()
+        self._x0_list, self._no_tilt = self.x0.tolist(), np.zeros(self.x0.size)
+        self._limit = math.inf if self.radius is None else self.radius * (1 - 4 * EPS)
         given = read_constraints(constraints, self.start, self.bounds)
         self.inequalities, self.oracles = given.inequalities, given.oracles
 
@@ -50,6 +51,7 @@ class Domain:
         if len(given.A) > bounded.size and self.consistent:
             self._eliminate_implied(given.A[equal], given.upper[equal])
 
+        self.has_rows, self.is_whole = self._b.size > 0, self._subspace is None
         self.size = self._subspace.size if self._subspace else self.x0.size
         self.center = self.project(self.x0)
         if not self.on_subspace(self.start):
@@ -126,21 +128,19 @@ class Domain:
         return bool(np.linalg.norm(self._subspace.lift(self.project(x)) - x) <= self._blur(x))
 
     def within_radius(self, x: Array) -> bool:
-        # The margin keeps x inside however the caller computes its distance.
-        return self.radius is None or math.dist(x.tolist(), self._x0_list) <= self.radius * (
-            1 - 4 * EPS
-        )
+        """Whether `x` is within the caller's radius, with a margin for how they compute that."""
+        return self.radius is None or math.dist(x.tolist(), self._x0_list) <= self._limit
 
     def broken_rows(self, x: Array) -> list[int]:
         """The linear inequalities and bounds that `x` violates, as indices of `linear_rows`."""
-        return np.flatnonzero(self._A @ x > self._b).tolist() if self._b.size else []
+        return np.flatnonzero(self._A @ x > self._b).tolist() if self.has_rows else []
 
     def linear_rows(self) -> list[Row]:
         """The linear inequalities and bounds. They are exact unless equalities blur them."""
         origin = self.lift(np.zeros(self.size))
         eps = EPS if self._subspace else 0.0
         cuts = map(Cut, self._A, self._b)
-        return [self.cut_row(origin, cut)._replace(eps=eps) for cut in cuts]
+        return [(*self.cut_row(origin, cut)[:6], eps) for cut in cuts]
 
     def cut_row(self, x: Array, cut: Cut) -> Row:
         """A cut as a row at `x`. The cut is taken to be true within a few roundings of its terms."""
@@ -153,7 +153,7 @@ class Domain:
     def row(self, x: Array, value: float, slope: Array, noise: float, eps: float) -> Row:
         """The row of a function with this `value` and `slope` at `x`."""
         if self._subspace is None:
-            return Row(x, value, slope, noise, None, math.inf, eps)
+            return x, value, slope, noise, self._no_tilt, math.inf, eps
         origin, basis, drift = self._subspace.origin, self._subspace.basis, self._subspace.drift
         w, steepness = self.project(x), np.abs(slope)
         rounding = max(ROUNDINGS * eps, x.size / 2 * EPS)
@@ -165,7 +165,8 @@ class Domain:
             np.linalg.norm(origin) + np.linalg.norm(w)
         )
         value += float(slope @ (origin + basis @ w - x))
-        return Row(w, value, slope @ basis, noise, rounding * steepness @ np.abs(basis) + drift)
+        tilt = rounding * steepness @ np.abs(basis) + drift
+        return w, value, slope @ basis, noise, tilt, math.inf, EPS
 
     def box(self) -> Array:
         """Lower and upper ends for the coordinates w, as two rows."""

@@ -19,14 +19,15 @@ class Edge:
     Attributes:
         caution: The share of the usual step to take from the best point.
         misses: The infinite values in a row.
-        met: Whether the present localizer has needed a guess.
+        met: Whether there has been an infinite value.
+        guessed: Whether the last localizer to stall held a guess.
     """
 
     def __init__(self, search: Search) -> None:
         self._search = search
         self._middle, self._count = np.zeros(search.bundle.size), 0
         self._last_miss = self._middle
-        self.met = False
+        self.met = self.guessed = False
         self.forget()
 
     def forget(self) -> None:
@@ -35,14 +36,13 @@ class Edge:
     def outside(self, w: Array, best: Array) -> Sequence[Cut]:
         """Take note of an infinite value at `w`."""
         self.caution, self.misses, self._last_miss = self.caution / 3, self.misses + 1, w
+        self.met = True
         if not self._count:
             self._middle = best
         return self._guess(best) if self.misses >= _STEPS_BACK else ()
 
     def inside(self, w: Array, cuts: list[Cut]) -> list[Cut]:
         """Take note of a finite value at `w`. Adds a guess if its `cuts` spare the centre."""
-        if not (self.misses or self.met):
-            return cuts
         self._count += 1
         self._middle = self._middle + (w - self._middle) / (self._count + 1)
         search = self._search
@@ -59,9 +59,18 @@ class Edge:
         normal = miss - self._middle
         if search.target is not None and normal @ (search.target - miss) <= 0:
             normal = miss - best
-        search.trusted, self.met = False, True
+        search.trusted = False
         self.forget()
         return [search.cut_in_w(normal, float(normal @ miss))]
+
+    def probe(self, start: Array, random: np.random.Generator) -> Array:
+        """A guess at a point of the domain, where none is known: around `start`, at many scales."""
+        turn, kind = divmod(self.misses - 1, 4)
+        target = self._search.target
+        toward = (start if target is None else target) - start
+        ones = np.full(start.size, self._search.region.radius / np.sqrt(start.size))
+        directions = ones, -ones, toward, ones * random.normal(size=start.size)
+        return start + directions[kind] * 0.1 ** (1 + turn % 8) * (1 + turn // 8 * 3)
 
     def spent(self, level: float) -> bool:
         """Whether the guesses leave no room for a value below `level`."""

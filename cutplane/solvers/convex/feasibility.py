@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -37,21 +38,35 @@ class Explorer(Client[PointResult]):
     """Proposes the start and then centres, in ever wider balls, until a point is feasible.
 
     Its oracle gives the cuts of the user's separation oracles.
+
+    Attributes:
+        ended: The verdict, once there is one.
+        fresh: The start has not been tried yet.
+        expected: The last step's cuts should have moved the centre.
+        blurred: Some cuts come from differences.
     """
 
-    def __init__(self, domain: Domain, method: Method) -> None:
-        self.domain, self.search = domain, Search(domain, method)
+    def __init__(
+        self, domain: Domain, method: Method, noise: float = 0.0, blurred: bool = False
+    ) -> None:
+        self.domain, self.search = domain, Search(domain, method, noise)
         self.screening = Screen(domain, self.search)
         self.ended: Verdict | None = None
         self.fresh, self.expected = True, False
         self._tried = domain.start
-        self._random = np.random.default_rng(0)
-        self.blurred = any(not each.function.differentiable for each in domain.inequalities)
+        self.blurred = blurred or any(not c.function.differentiable for c in domain.inequalities)
+        if self.blurred:  # stencils follow the enclosure's axes
+            self.search.period = 1
         box = self.search.region.box
         if not domain.consistent or np.any(box[0] > box[1]):
             self.ended = _NO_POINT
         elif domain.size:
             self.search.start()
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        """Seeded, so that a run can be retraced."""
+        return np.random.default_rng(0)
 
     @property
     def localizer(self) -> Localizer | None:
@@ -66,7 +81,7 @@ class Explorer(Client[PointResult]):
         """`w`, moved a little off any kink where cuts come from differences."""
         if not self.blurred:
             return w
-        direction = self._random.normal(size=w.size)
+        direction = self.random.normal(size=w.size)
         direction *= 0.02 * share / (w.size + 1) / np.linalg.norm(direction)
         return w + self.search.region.enclosure.factor @ direction
 
@@ -92,7 +107,9 @@ class Explorer(Client[PointResult]):
         if not self.domain.size:
             return None if self.fresh else _NO_POINT
         search, region = self.search, self.search.region
-        search.advance(expected=self.expected)
+        if not search.advance(self.expected):
+            return None
+        search.survey()
         while self.stalled():
             if self.fresh:  # the start may be feasible even where there is no interior
                 return None
@@ -101,7 +118,8 @@ class Explorer(Client[PointResult]):
             if settled or not region.can_grow:
                 return self._empty_within(region.radius) if empty else _THIN
             search.grow(_GROWTH * region.radius)
-            search.advance(expected=False)
+            search.advance(False)
+            search.survey()
         return None
 
     def stalled(self) -> bool:

@@ -1,4 +1,4 @@
-"""The engine's client for minimization."""
+"""The engine's client for minimization with subgradients."""
 
 import math
 from collections.abc import Sequence
@@ -10,51 +10,56 @@ from cutplane._checks import EPS
 from cutplane.engine.client import Client
 from cutplane.localizers.protocol import Localizer, Method
 from cutplane.results import Run
-from cutplane.solvers.convex.bundle import NOISE, VALUE, Row
+from cutplane.solvers.convex.bundle import EVIDENCE, HUGE, MINORANT, TANGENT, Row
 from cutplane.solvers.convex.domain import Domain
 from cutplane.solvers.convex.edge import Edge
 from cutplane.solvers.convex.feasibility import Explorer
 from cutplane.solvers.convex.inequality import ConstraintError
-from cutplane.solvers.convex.proof import TUNE, Proof
+from cutplane.solvers.convex.proof import Proof
 from cutplane.solvers.convex.results import MaximizeResult, MinimizeResult
 from cutplane.status import Status, Verdict
 from oracles.cut import Array, Cut
-from oracles.differences import ROUNDINGS, Stencil, first_step
-from oracles.objective import Answer, Evaluation, epsilon
+from oracles.differences import ROUNDINGS
+from oracles.objective import Answer, epsilon
 
-TUNE.update(up=0.3, down=0.85, low=0.3, high=0.9, growth=8.0, good=0.5)
+# In the epigraph a query goes this share of the way from the best point to the centre: first
+# half, then more while values fall as promised, and less after one that is no better.
+_FIRST_SHARE, _LEAST_SHARE, _MOST_SHARE = 0.5, 0.3, 0.9
+
+# A region that the best point has outgrown is replaced by one this many times its distance.
+_GROWTH = 8.0
 
 # The ellipsoid method takes too many steps to test each against all the others.
-_RECENT = 48
+_RECENT = 32
 
-# Beyond this a value is as good as infinite: its square would overflow.
-_HUGE = 1e140
+# How many points are tried around a start that is outside the function's domain.
+_PROBES = 64
+
+_NO_DOMAIN = Verdict(
+    Status.NON_FINITE,
+    "fun is infinite at every point tried. Start inside its domain, or return a Cut outside it.",
+)
+_AT_DOMAIN_EDGE = Verdict(
+    Status.UNCERTIFIED,
+    "The best point is at the edge of fun's domain, and an infinite value proves nothing. Give the "
+    "domain as bounds or constraints, or return a Cut outside it.",
+)
 
 
 class Minimization(Client[Any]):
     """Minimizes `sign` times the function. Its oracle gives an `Answer`."""
 
-    def __init__(
-        self,
-        domain: Domain,
-        method: Method,
-        *,
-        tol: float,
-        noise: float,
-        sign: float,
-        values_only: bool,
-    ) -> None:
+    _blurred = False
+
+    def __init__(self, domain: Domain, method: Method, tol: float, noise: float, sign: float):
         self._domain, self._noise, self._sign = domain, noise, sign
-        self._values_only = values_only
-        self._explorer = explorer = Explorer(domain, method)
-        explorer.blurred |= values_only
-        self._search, self._screen = explorer.search, explorer.screening
+        self._explorer = Explorer(domain, method, noise, self._blurred)
+        self._search, self._screen = self._explorer.search, self._explorer.screening
         self._proof, self._edge = Proof(self._search, tol), Edge(self._search)
-        self._x, self._proposed = domain.x0, b""
-        self._stencil: Stencil | None = None
-        self._share, self._step = 0.5, 0.0
-        self._values: list[float] = []
-        self._first_noise: float | None = None
+        self._window = np.iinfo(np.int32).max if self._search.can_lift else _RECENT
+        self._x, self._share = domain.x0, _FIRST_SHARE
+        self._proposed: Array | None = None
+        self._first_noise = math.nan
         self._renewals, self._renewed_at = 0, (math.inf, math.inf)
 
     @property
@@ -62,146 +67,130 @@ class Minimization(Client[Any]):
         return self._search.localizer
 
     def propose(self) -> Array:
-        target = self._search.target
-        if self._stencil:
-            return self._domain.lift(self._stencil.points[len(self._values) - 1])
-        if self._proof.value == math.inf or target is None:
-            return self._explorer.propose()
+        w, explorer, edge = self._search.target, self._explorer, self._edge
+        if w is None or self._proof.value == math.inf:
+            if not (edge.misses and self._domain.size):
+                return explorer.propose()
+            return self._domain.lift(edge.probe(self._domain.project(self._x), explorer.random))
         # A point between the best and the centre either is better, or has a cut for the centre.
-        share = (self._share if self._search.lifted else 1.0) * self._edge.caution
-        w = target if share == 1 else self._proof.w + share * (target - self._proof.w)
-        return self._domain.lift(self._explorer.jitter(w, self._edge.caution))
+        share = self._share * edge.caution if self._search.lifted else edge.caution
+        if share < 1:
+            w = self._proof.w + share * (w - self._proof.w)
+        if explorer.blurred:
+            w = explorer.jitter(w, edge.caution)
+        return w if self._domain.is_whole else self._domain.lift(w)
 
     def screen(self, x: Array) -> Sequence[Cut]:
         explorer, search = self._explorer, self._search
-        self._proposed = x.tobytes()
-        if self._stencil:
-            return ()
         explorer.fresh, explorer.expected = False, not explorer.fresh
-        if search.lifted and search.target is not None:
+        if search.lifted and search.target is not None and not search.idle:
             forgotten = search.bundle.most_violated(search.target, search.height)
-            if forgotten is not None and not search.idle:
-                return [search.cut(forgotten)]
+            if forgotten is not None:
+                return [search.stored_cut(forgotten)]
         try:
-            return self._screen.cuts(x)
+            cuts = self._screen.cuts(x)
         except ConstraintError as error:
             explorer.ended = error.verdict
             return [search.cut_in_w(np.zeros(self._domain.size), 0.0)]
+        self._proposed = None if cuts else x
+        if cuts and self._edge.misses and self._proof.value == math.inf:
+            self._no_value_yet(self._x)
+        return cuts
 
     def cuts(self, x: Array, answer: Answer) -> Sequence[Cut]:
-        proposed, self._proposed = x.tobytes() == self._proposed, b""
-        if not proposed:
-            self._explorer.expected, self._stencil = False, None
+        proposed = x is self._proposed or np.array_equal(x, self._proposed)  # type: ignore[arg-type]
+        self._proposed = None
         try:
-            if isinstance(answer[0], Cut):
-                self._stencil = None
+            if not proposed:
+                self._explorer.expected = False
+            if isinstance(answer, list) and isinstance(answer[0], Cut):
                 return self._screen.stated(x, answer)
-            return self._evaluated(x, answer[0], answer[1], proposed)
+            raw: Any = answer[0]
+            value = self._sign * float(raw)
+            if not -HUGE < value < HUGE:
+                if value > 0:
+                    return self._outside(x, proposed)
+                return self._end(Status.NON_FINITE, f"fun returned {raw} at x = {_short(x)}.")
+            eps = EPS if isinstance(raw, float) else epsilon(raw)
+            exact = proposed or self._domain.on_subspace(x)
+            feasible = proposed or (exact and self._screen.admits(x))
+            return self._evaluated(x, value, answer[1], eps, feasible, exact)
         except ConstraintError as error:
             self._explorer.ended = error.verdict
             return ()
 
     def _evaluated(
-        self, x: Array, raw: Any, slope: np.ndarray | None, proposed: bool
+        self, x: Array, value: float, slope: Any, eps: float, feasible: bool, exact: bool
     ) -> Sequence[Cut]:
-        value = self._sign * float(raw)
-        if not value > -_HUGE:
-            return self._end(Status.NON_FINITE, f"fun returned {raw} at x = {x}.")
-        if value > _HUGE:
-            self._stencil = None
-            return self._outside(x, proposed)
-        eps = EPS if isinstance(raw, float) else epsilon(raw)
-        feasible = proposed or (self._domain.on_subspace(x) and self._screen.admits(x))
-        if slope is None:
-            return self._value_alone(x, value, eps, feasible)
+        """Learn from a finite value. `exact` says that `x` satisfies the equalities."""
         if slope.itemsize < 8:
             eps, slope = max(eps, epsilon(slope)), slope.astype(np.float64)
-        row = self._domain.row(x, value, slope if self._sign > 0 else -slope, self._noise, eps)
-        cuts = self._learn(x, value, row, feasible, proposed or self._domain.on_subspace(x))
-        if cuts is None and np.isnan(slope).any():
-            return self._end(Status.NON_FINITE, f"The subgradient holds NaN at x = {x}.")
-        if cuts is None:
-            return self._outside(x, proposed)
-        if not (slope[0] or slope.any()):
-            noise = self._search.bundle.rows[-1, NOISE]
-            self._explorer.ended = self._explorer.ended or self._proof.zero_slope(value, noise)
-        return cuts
+        usable = self._domain.is_whole or np.abs(slope).max() < HUGE
+        row = self._domain.row(x, value, self._signed(slope, usable), self._noise, eps)
+        better = feasible and value < self._proof.value
+        cuts = self._learn(x, value, row, better, exact) if usable else None
+        if cuts is not None:
+            if not (slope[0] or slope.any()):
+                self._explorer.ended = self._explorer.ended or self._proof.zero_slope(value)
+            return cuts
+        if better:
+            self._take(x, row[0], value, self._noise + ROUNDINGS * eps * abs(value))
+        if np.isnan(slope).any():
+            return self._end(Status.NON_FINITE, f"The subgradient holds NaN at x = {_short(x)}.")
+        self._explorer.expected = False
+        return () if better else self._outside(x, feasible)
 
-    def _value_alone(self, x: Array, value: float, eps: float, feasible: bool) -> Sequence[Cut]:
-        """Collect the values on a stencil, and make a row once they are all in."""
-        proof, n = self._proof, self._domain.size
-        w = self._domain.project(x)
-        noise = self._noise + ROUNDINGS * eps * abs(value)
-        if not self._stencil:
-            self._values = []
-            if n and feasible:
-                self._stencil = self._screen.stencil(w, self._step or first_step(n), feasible=True)
-        self._values.append(value)
-        stencil = self._stencil
-        if feasible and value < proof.value:
-            self._x, self._screen.accepted = x, x
-            proof.take(w, value, max(noise, proof.noise) if stencil else noise)
-        if not stencil or len(self._values) <= 2 * n:
-            return ()
-        self._stencil, (value, *around) = None, self._values
-        found = stencil.bracket(value, np.array(around), self._domain.sizes(w), eps, self._noise)
-        self._step = found.next_step
-        if found.concavity > 256 * (found.noise - self._noise) + 2 * self._noise + self._leeway():
-            return self._not_convex(
-                f"a value exceeds its neighbours' mean by {found.concavity:.3g}"
-            )
-        if proof.value >= min(self._values):
-            proof.take(proof.w, proof.value, found.noise)
-        proof.settle()
-        row = Row(stencil.point, value, found.slope, found.noise, found.tilt, found.spread)
-        return self._learn(x, value, row, False, True) or ()
+    def _signed(self, slope: Array, usable: bool) -> Array:
+        return np.zeros(slope.size) if not usable else slope if self._sign > 0 else -slope
+
+    def _take(self, x: Array, w: Array, value: float, noise: float) -> None:
+        if self._proof.value == math.inf:
+            self._edge.forget()
+        self._x = self._screen.accepted = x
+        self._proof.take(w, value, noise)
 
     def _learn(
-        self, x: Array, value: float, row: Row, feasible: bool, exact: bool
+        self, x: Array, value: float, row: Row, better: bool, exact: bool
     ) -> list[Cut] | None:
-        """Keep a row of the objective, and test it. None if its slope is not finite."""
+        """Keep and test a row of the objective, and give its cuts. None if it overflows."""
         search, proof = self._search, self._proof
-        stored = search.bundle.add(row, search.region.box, objective=True, evaluated=exact)
-        better = feasible and value < proof.value
-        if search.lifted:
-            if proof.value - value > TUNE["good"] * self._share * (proof.value - search.height):
-                self._share += TUNE["up"] * (TUNE["high"] - self._share)
-            elif not better:
-                self._share = max(TUNE["low"], self._share * TUNE["down"])
-        if better:
-            self._x, self._screen.accepted = x, x
-            noise = (
-                row.noise + ROUNDINGS * row.eps * abs(value) if stored is None else stored[NOISE]
-            )
-            proof.take(row.point, value, float(noise))
-            proof.settle()
-        if stored is None:
+        kind = TANGENT if exact else MINORANT
+        offset, noise, excess, other = search.bundle.add(row, search.region.box, kind, self._window)
+        if offset != offset:
             return None
-        if self._first_noise is None:
-            self._first_noise = float(stored[NOISE]) - self._noise
-        window = search.bundle.count if search.can_lift else _RECENT
-        excess, high, low = search.bundle.contradiction(window, self._noise)
+        if search.lifted:
+            self._adapt_share(proof.value - value, proof.value - search.height)
+        if better:
+            self._take(x, row[0], value, noise)
+            proof.settle()
+        if self._first_noise != self._first_noise:
+            self._first_noise = noise - self._noise
         if excess and excess > self._leeway():
-            points = [
-                self._domain.lift(search.bundle.rows[i, : self._domain.size]) for i in (high, low)
-            ]
+            point = self._domain.lift(search.bundle.rows[other, : self._domain.size])
             return self._not_convex(
-                f"its tangent at {_short(points[0])} passes its value at {_short(points[1])} by {excess:.3g}"
+                f"at x = {_short(x)} and x = {_short(point)}, one's tangent passes the other's "
+                f"value by {excess:.3g}"
             )
-        if search.top == math.inf or not self._domain.size:
+        if search.top == math.inf or search.localizer is None:
             return []
         if search.can_lift and not search.lifted:
             search.start()
             return []
-        cuts = [search.cut(stored)]
-        if better or self._values_only:
+        cuts = [search.objective_cut(row[2], offset)]
+        if search.lifted and (better or self._blurred):
             cuts += search.top_cut()
-        return self._edge.inside(row.point, cuts)
+        return self._edge.inside(row[0], cuts) if self._edge.met else cuts
+
+    def _adapt_share(self, fall: float, promised: float) -> None:
+        if fall > self._share * promised / 2:
+            self._share += 0.3 * (_MOST_SHARE - self._share)
+        elif fall <= 0:
+            self._share = max(_LEAST_SHARE, 0.85 * self._share)
 
     def _leeway(self) -> float:
         """A contradiction smaller than this may be rounding hidden inside the function."""
         scale = max(1.0, abs(self._proof.value)) if self._proof.value < math.inf else 1.0
-        return max(0.1 * self._proof.goal, min(1e3 * (self._first_noise or 0.0), 1e-6 * scale))
+        return max(0.1 * self._proof.goal, min(1e-6 * scale, 1e3 * self._first_noise))
 
     def _not_convex(self, evidence: str) -> list[Cut]:
         shape = "convex" if self._sign > 0 else "concave"
@@ -214,18 +203,17 @@ class Minimization(Client[Any]):
     def _outside(self, x: Array, proposed: bool) -> Sequence[Cut]:
         """An infinite value or slope gives no cut."""
         self._explorer.expected = False
-        if not proposed:
-            return ()
-        if self._proof.value < math.inf:
+        if proposed and self._proof.value < math.inf:
             return self._edge.outside(self._domain.project(x), self._proof.w)
-        target = self._search.target
-        if x is not self._domain.start and (target is None or self._edge.misses):
-            return self._end(
-                Status.NON_FINITE,
-                "fun is infinite at every point tried. Start inside its domain, or return a Cut.",
-            )
-        self._edge.misses += 1
+        if proposed:
+            self._no_value_yet(self._x if self._edge.misses else x)
         return ()
+
+    def _no_value_yet(self, first_miss: Array) -> None:
+        self._x, self._explorer.expected = first_miss, False
+        self._edge.misses += 1
+        if self._edge.misses > _PROBES or not self._domain.size:
+            self._explorer.ended = _NO_DOMAIN
 
     def _end(self, status: Status, message: str) -> list[Cut]:
         self._explorer.ended = Verdict(status, message)
@@ -233,53 +221,45 @@ class Minimization(Client[Any]):
 
     def verdict(self) -> Verdict | None:
         explorer, search, proof = self._explorer, self._search, self._proof
-        if explorer.ended or self._stencil:
-            return explorer.ended
-        if proof.value == math.inf:
+        if explorer.ended or proof.value == math.inf:
             return explorer.verdict()
-        if not self._domain.size:
-            return proof.zero_slope(proof.value, proof.noise) or proof.too_fine()
-        surveyed = search.advance(expected=explorer.expected)
+        if search.localizer is None:  # the equalities leave one point
+            return proof.zero_slope(proof.value) or proof.too_fine()
+        if not (search.advance(explorer.expected) or (search.lifted and proof.pressing())):
+            return None
         while True:
+            search.survey()
             stalled = explorer.stalled() or self._edge.spent(proof.value - 4 * proof.goal)
-            if not (surveyed or stalled):
-                return None
             if proof.outgrown(now=stalled):
                 if not search.region.can_grow:
                     return self._unbounded()
-                search.grow(TUNE["growth"] * search.region.distance(proof.w))
-            elif verdict := proof.verdict(last_chance=stalled):
-                return verdict
-            elif not stalled:
-                return None
+                search.grow(_GROWTH * search.region.distance(proof.w))
+            elif (verdict := proof.verdict(last_chance=stalled)) or not stalled:
+                return verdict and self._unless_refuted(verdict)
             elif self._worth_renewing():
                 search.renew()
             else:
-                return self._give_up()
+                proof.polish()
+                resigned = _AT_DOMAIN_EDGE if self._edge.guessed else proof.too_fine()
+                return self._unless_refuted(proof.verdict(last_chance=True) or resigned)
             self._edge.forget()
-            surveyed = search.advance(expected=False)
+            search.advance(False)
+
+    def _unless_refuted(self, verdict: Verdict) -> Verdict:
+        """The last test of convexity, of every row kept against the best value."""
+        proof = self._proof
+        if proof.overshoot > EVIDENCE * (proof.noise - self._noise) + self._leeway():
+            self._not_convex(f"a tangent passes the best value by {proof.overshoot:.3g}")
+        return self._explorer.ended or verdict
 
     def _worth_renewing(self) -> bool:
         """A stalled localizer gets a new start while such starts still bring progress."""
         proof, (value, gap) = self._proof, self._renewed_at
         self._renewed_at = proof.value, proof.value - self._search.floor
-        gained = (
-            proof.value < value - max(proof.goal, 4 * proof.noise) or self._renewed_at[1] < gap / 2
-        )
-        self._renewals = 0 if gained else self._renewals + 1
-        return self._renewals < (4 if self._edge.met else 1)
-
-    def _give_up(self) -> Verdict:
-        self._proof.polish()
-        if verdict := self._proof.verdict(last_chance=True):
-            return verdict
-        if not self._edge.met:
-            return self._proof.too_fine()
-        message = (
-            "The best point is at the edge of fun's domain, and an infinite value proves nothing. "
-            "Give the domain as bounds or constraints, or return a Cut outside it."
-        )
-        return Verdict(Status.UNCERTIFIED, message)
+        fell = proof.value < value - max(proof.goal, 4 * proof.noise)
+        self._renewals = 0 if fell or 0 < self._renewed_at[1] < gap / 2 else self._renewals + 1
+        self._edge.guessed = not self._search.trusted
+        return self._renewals < (4 if self._edge.guessed else 1)
 
     def _unbounded(self) -> Verdict:
         distance = self._search.region.distance(self._proof.w)
@@ -289,11 +269,11 @@ class Minimization(Client[Any]):
 
     def standing(self) -> tuple[float, float, float]:
         proof = self._proof
-        return self._sign * proof.value, proof.value - proof.lower_bound(), proof.goal
+        return self._sign * proof.value, proof.gap(), proof.goal
 
     def report(self, run: Run) -> MinimizeResult | MaximizeResult:
         proof = self._proof
-        if run.status in (Status.MAX_EVALS, Status.MAX_TIME) and self._domain.size:
+        if run.status in (Status.MAX_EVALS, Status.MAX_TIME, Status.NON_FINITE) and self.localizer:
             self._search.survey()
             proof.polish()
         refuted = run.status is Status.ASSUMPTION_VIOLATED

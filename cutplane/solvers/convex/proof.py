@@ -9,14 +9,15 @@ from cutplane.solvers.convex.weights import Combination
 from cutplane.status import Status, Verdict
 from oracles.cut import Array
 
-TUNE = {"gate": 4.0}
-
 # Rounding inside the function can exceed what its answers show, when its terms cancel. So every
 # lower bound gives away this share of the gap or of the tolerance.
 _MARGIN = 0.01
 
 # Where a flat direction leaves the ball, the gap must hold over a ball this many times wider.
 _WIDER, _WIDER_THAN_GIVEN = 1000.0, 2.0
+
+# Weights are sought once the localizer's own gap is within this factor of the goal.
+_NEAR = 4.0
 
 # A best point this near the edge of the caller's ball, in radii, is held back by it.
 _AT_EDGE = 1e-3
@@ -28,34 +29,37 @@ class Proof:
     Attributes:
         w, value: The best point's coordinates and its computed value.
         noise: A bound on the error of that value.
+        overshoot: How far the rows were last seen to pass above it, which shows further error.
     """
 
     def __init__(self, search: Search, tol: float) -> None:
         self._search, self._region, self._tol = search, search.region, tol
         self.w, self.value, self.noise = search.region.center, math.inf, 0.0
         self.goal = tol
-        self._overshoot = 0.0
+        self.overshoot = 0.0
         self._wide: tuple[float, float] | None = None  # a lower bound, and its ball's radius
         self._tried_at = math.inf
         self._wait = self._misses = 0
 
     def take(self, w: Array, value: float, noise: float) -> None:
         """Take a new best point."""
-        self.w, self.value, self.noise, self._overshoot = w, value, noise, 0.0
+        self.w, self.value, self.noise, self.overshoot = w, value, noise, 0.0
         self.goal = self._tol * max(1.0, abs(value))
 
     def settle(self) -> None:
         """Cap the search at the best value, whose noise is now known."""
         self._search.top = min(self._search.top, math.nextafter(self.value + self.noise, math.inf))
 
-    def lower_bound(self, floor: float | None = None) -> float:
-        """`floor`, lowered so that it also bounds the error of the best point's true value."""
+    def gap(self, floor: float | None = None) -> float:
+        """How far `floor` is below the best value, and below that point's true value too."""
         if floor is None:
             floor = self._wide[0] if self._wide else self._search.floor
-        if self.value == math.inf:
-            return -math.inf
-        gap = max(self.value - floor, 0.0) + self.noise + 2 * self._overshoot
-        return math.nextafter(self.value - gap - _MARGIN * max(gap, self.goal), -math.inf)
+        gap = self.noise + 2 * self.overshoot + (self.value - floor if floor < self.value else 0.0)
+        return gap + _MARGIN * (gap if gap > self.goal else self.goal)
+
+    def lower_bound(self, floor: float | None = None) -> float:
+        gap = self.gap(floor)
+        return math.nextafter(self.value - gap, -math.inf) if gap < math.inf else -math.inf
 
     def radius(self) -> float:
         """The distance from `x0` within which the lower bound holds."""
@@ -71,12 +75,12 @@ class Proof:
 
     def _target(self) -> float:
         """The gap to reach: the goal, unless the noise of the values puts that out of reach."""
-        doubt = self.noise + 2 * self._overshoot
+        doubt = self.noise + 2 * self.overshoot
         return self.goal if 2 * doubt < self.goal else 6 * doubt
 
     def _level(self, gap: float) -> float:
         """The floor that gives `gap`, with a little to spare."""
-        return self.value - (1 - 1.2 * _MARGIN) * gap + self.noise + 2 * self._overshoot
+        return self.value - (1 - 1.2 * _MARGIN) * gap + self.noise + 2 * self.overshoot
 
     def _meets(self, floor: float, gap: float) -> bool:
         return self.value - self.lower_bound(floor) <= gap
@@ -89,7 +93,9 @@ class Proof:
 
     def polish(self) -> None:
         """Raise the floor about as far as the rows allow, by bisection on the gap's exponent."""
-        search, low = self._search, self._target() / 2
+        search = self._search
+        self.overshoot = search.bundle.overshoot(self.w, self.value + self.noise)
+        low = self._target() / 2
         for _ in range(8):
             if not low < (gap := self.value - search.floor) / 1.1 < math.inf:
                 return
@@ -98,9 +104,9 @@ class Proof:
             if search.floor < self.value - attempt:
                 low = attempt
 
-    def zero_slope(self, value: float, noise: float) -> Verdict | None:
+    def zero_slope(self, value: float) -> Verdict | None:
         """A point with a zero subgradient is a minimizer, of the unconstrained problem too."""
-        floor = math.nextafter(value - noise, -math.inf)
+        floor = math.nextafter(value - self.noise, -math.inf)
         if self.value == math.inf or not self._meets(floor, self._target()):
             return None
         self._wide = floor, math.inf
@@ -129,19 +135,27 @@ class Proof:
             self._tried_at = math.inf
         return found
 
+    def pressing(self) -> bool:
+        """Whether the end or a wider region may be so near that no step should go unsurveyed."""
+        search, region = self._search, self._region
+        near_edge = (
+            not (region.given or self._misses) and region.distance(self.w) > region.radius / 2
+        )
+        return near_edge or self.value - search.height < _NEAR * self.goal
+
     def verdict(self, *, last_chance: bool) -> Verdict | None:
         """The end of the run, if the gap is closed and the region's edge is accounted for."""
         search, target = self._search, self._target()
         gap = self.value - search.floor
-        gate = TUNE["gate"] if search.lifted else 30.0
-        if not (last_chance or gap <= min(gate * target, self._tried_at)):
+        if not (last_chance or gap <= min(_NEAR * target, self._tried_at)):
             return None
         self._tried_at = math.inf
         if not self._meets(search.floor, target):
             search.floor = self._floor_from_weights(self._level(target))
             if not self._meets(search.floor, target):
+                self._tried_at = math.inf if search.lifted else gap / 2
                 return None
-        self._overshoot = search.bundle.overshoot(self.w, self.value + self.noise)
+        self.overshoot = search.bundle.overshoot(self.w, self.value + self.noise)
         target = self._target()
         if not self._meets(search.floor, target):
             return None
@@ -188,7 +202,7 @@ class Proof:
                 if self.radius() == math.inf:
                     return self._finished("")
                 return self._finished(
-                    f" The function is flat along some direction, so the bound is proved within "
+                    f" The cuts are flat along some direction, so the bound is proved within "
                     f"{self.radius():.3g} of x0, not everywhere."
                 )
         return None

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cutplane._checks import EPS
-from cutplane.solvers.convex.bundle import Row
+from cutplane.solvers.convex.bundle import CONSTRAINT, EVIDENCE, Row
 from cutplane.solvers.convex.domain import Domain
 from cutplane.solvers.convex.inequality import NOT_CONVEX, ConstraintError, Inequality
 from cutplane.solvers.convex.search import Search
@@ -31,14 +31,13 @@ class Screen:
     def __init__(self, domain: Domain, search: Search) -> None:
         self._domain, self._search = domain, search
         self.accepted: Array | None = None  # a point that passed every test
-        self._tests_more = bool(domain.inequalities or domain.oracles)
+        self._only_radius = not (domain.has_rows or domain.inequalities or domain.oracles)
 
     def cuts(self, x: Array) -> list[Cut]:
         """Cuts from the first kind of constraint that `x` violates, the cheapest first."""
-        cuts = self.known(x)
-        if cuts or not self._tests_more:
-            return cuts
-        return self.inequalities(x) or self.stated(x, self.ask_oracles(x))
+        if self._only_radius and self._domain.within_radius(x):
+            return []
+        return self.known(x) or self.inequalities(x) or self.stated(x, self.ask_oracles(x))
 
     def admits(self, x: Array) -> bool:
         """Whether `x` is feasible. Nothing is learned from it."""
@@ -56,7 +55,7 @@ class Screen:
         """Cuts from the radius, the bounds and the linear constraints, which need no call."""
         domain, search = self._domain, self._search
         broken = domain.broken_rows(x)[: 2 * domain.size + 2]
-        cuts = [search.cut(search.bundle.rows[index]) for index in broken]
+        cuts = [search.stored_cut(search.bundle.rows[index]) for index in broken]
         if not domain.within_radius(x):
             cuts.append(self.tangent(domain.project(x)))
         return cuts
@@ -122,9 +121,9 @@ class Screen:
             found = stencil.bracket(
                 excesses[i], values[:, i], domain.sizes(w), eps, inequality.noise[i]
             )
-            if found.concavity > 256 * found.noise + 1e-9 * abs(excesses[i]):
+            if found.concavity > EVIDENCE * found.noise + 1e-9 * abs(excesses[i]):
                 raise ConstraintError(NOT_CONVEX)
-            rows.append(Row(w, excesses[i], found.slope, found.noise, found.tilt, found.spread))
+            rows.append((w, excesses[i], found.slope, found.noise, found.tilt, found.spread, EPS))
             if i == chosen[0]:
                 inequality.step = found.next_step
         return rows
@@ -142,6 +141,7 @@ class Screen:
     def _keep(self, rows: Sequence[Row]) -> list[Cut]:
         """The rows as cuts. A point is rejected even when no row could be made for it."""
         search = self._search
-        stored = (search.bundle.add(row, search.region.box, objective=False) for row in rows)
-        cuts = [search.cut(row) for row in stored if row is not None]
+        offsets = [search.bundle.add(row, search.region.box, CONSTRAINT, 0)[0] for row in rows]
+        pairs = zip(rows, offsets, strict=True)
+        cuts = [search.cut_in_w(row[2], offset) for row, offset in pairs if not math.isnan(offset)]
         return cuts or [search.cut_in_w(np.zeros(self._domain.size), 0.0)]

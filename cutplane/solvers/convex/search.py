@@ -9,10 +9,10 @@ from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.localizers.methods import Inscribed
 from cutplane.localizers.polytope import Polytope
 from cutplane.localizers.protocol import Localizer, Method
-from cutplane.solvers.convex.bundle import OBJECTIVE, OFFSET, Bundle, least_row
+from cutplane.solvers.convex.bundle import CONSTRAINT, OBJECTIVE, OFFSET, Bundle, least_row
 from cutplane.solvers.convex.domain import Domain
 from cutplane.solvers.convex.region import Region
-from oracles.cut import Array, Cut
+from oracles.cut import Array, Cut, trusted_cut
 
 # An ellipsoid holds the product of an ellipsoid and an interval once they are stretched by these
 # factors, whose inverse squares sum to less than 1.
@@ -32,18 +32,19 @@ class Search:
         trusted: False while the localizer holds guessed cuts, on which nothing may rest.
     """
 
-    def __init__(self, domain: Domain, method: Method) -> None:
-        self.region, self.bundle, self._method = Region(domain), Bundle(domain.size), method
+    def __init__(self, domain: Domain, method: Method, noise: float) -> None:
+        self.region, self.bundle, self._method = Region(domain), Bundle(domain.size, noise), method
         for row in domain.linear_rows():
-            self.bundle.add(row, self.region.box, objective=False)
+            self.bundle.add(row, self.region.box, CONSTRAINT, 0)
         self.bundle.permanent = self.bundle.count
         self.can_lift = isinstance(method, Inscribed)
         self.top, self.floor, self.guessed_floor = math.inf, -math.inf, -math.inf
         self.localizer: Localizer | None = None
         self.target: Array | None = None
         self.lifted, self.trusted, self.height = False, True, math.inf
-        # Reading the outer ellipsoid costs more than a step of the ellipsoid method.
-        self._period = 1 if self.can_lift else 2 * domain.size
+        self._up = np.eye(1, domain.size + 1)[0]
+        # Proving the outer ellipsoid costs a good part of a step, or many of the ellipsoid method.
+        self.period = min(1 + domain.size // 4, 8) if self.can_lift else 4 * domain.size
         self._window = 10 * domain.size + 30
 
     def start(self) -> None:
@@ -62,7 +63,7 @@ class Search:
         self.trusted, self.guessed_floor = True, -math.inf
         self.idle = self._steps = 0
         self._center, self._volume = b"", math.inf
-        cuts = [self.cut(row) for row in self._first_rows()]
+        cuts = [self.stored_cut(row) for row in self._first_rows()]
         self.localizer.cut(cuts + self.top_cut())
 
     def _first_rows(self) -> list[Array]:
@@ -88,45 +89,40 @@ class Search:
         self.bundle.relax(self.region.box, grown=False)
         self.start()
 
-    def cut(self, row: Array) -> Cut:
+    def stored_cut(self, row: Array) -> Cut:
         """A row of the bundle, in the localizer's coordinates."""
-        n = self.bundle.size
-        if self.lifted:
-            normal = row[n - 1 : 2 * n].copy()
-            normal[0] = -row[OBJECTIVE]
-            return Cut(normal, row[OFFSET])
-        offset = float(row[OFFSET])
-        if row[OBJECTIVE]:
-            offset = math.nextafter(offset + self.top, math.inf)
-        return Cut(row[n : 2 * n], offset)
+        slope, offset = self.bundle.split(row)[1].copy(), float(row[OFFSET])
+        return self.objective_cut(slope, offset) if row[OBJECTIVE] else self.cut_in_w(slope, offset)
+
+    def objective_cut(self, slope: Array, offset: float) -> Cut:
+        """The cut ``slope @ w - t <= offset``, where t is at most `top`."""
+        if not self.lifted:
+            return trusted_cut(slope, math.nextafter(offset + self.top, math.inf))
+        normal = -self._up
+        normal[1:] = slope
+        return trusted_cut(normal, offset)
 
     def cut_in_w(self, normal: Array, offset: float) -> Cut:
-        return Cut(np.append(0.0, normal) if self.lifted else normal, offset)
+        return Cut(np.concatenate([[0.0], normal]) if self.lifted else normal, offset)
 
     def top_cut(self) -> list[Cut]:
-        if not self.lifted:
-            return []
-        normal = np.zeros(self.bundle.size + 1)
-        normal[0] = 1.0
-        return [Cut(normal, self.top)]
+        return [trusted_cut(self._up, self.top)] if self.lifted else []
 
-    def advance(self, *, expected: bool) -> bool:
-        """Read the localizer after its cuts, which were `expected` to move the centre or not.
-
-        Returns whether the region and the floor were brought up to date too.
-        """
+    def advance(self, expected: bool) -> bool:
+        """Read the centre after cuts that were `expected` to move it. True if a survey is due."""
         assert self.localizer is not None
         center = self.target = self.localizer.center()
-        if center is not None:
-            if self.lifted:
-                self.height, self.target = float(center[0]), center[1:]
-            last, self._center = self._center, center.tobytes()
-            self.idle = self.idle + expected if last == self._center else 0
-            self._steps += expected
-            if self._steps % self._period:
-                return False
-        self.survey()
-        return True
+        if center is None:
+            return True
+        if self.lifted:
+            self.height, self.target = float(center[0]), center[1:]
+        last, self._center = self._center, center.tobytes()
+        if not expected:
+            self.idle *= last == self._center
+            return True
+        self.idle = self.idle + 1 if last == self._center else 0
+        self._steps += 1
+        return self.idle > 0 or not self._steps % self.period
 
     def survey(self) -> None:
         """Take in the localizer's outer ellipsoid, and give up if it has stopped shrinking."""
@@ -138,16 +134,16 @@ class Search:
                 self.target = None
             self._steps, self._volume = 0, volume
         if self.lifted:
-            # The factor is upper triangular, so its first row is all that involves t alone.
             middle, half = float(outer.center[0]), math.hypot(*outer.factor[0].tolist())
             self.guessed_floor = middle - half - 4 * EPS * (abs(middle) + half)
+            # The factor is upper triangular, so w does not involve its first column.
             outer = Ellipsoid(outer.center[1:], outer.factor[1:, 1:])
         if self.trusted:
             self.region.narrow(outer)
             if self.lifted:
                 self.floor = max(self.floor, self.guessed_floor)
             elif self.top < math.inf:
-                self._raise_floor(self.bundle.rows[-self._period :])
+                self._raise_floor(self.bundle.rows[-self.period :])
 
     def _raise_floor(self, rows: Array) -> None:
         """Raise the floor to the best that one of `rows` proves over the enclosure."""

@@ -1,0 +1,188 @@
+"""Runs that are killed and resumed, and files that must be refused."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from cutplane import Cut, Minimizer, Status, find_point, fixed_point, maximize, minimize
+from tests.problems import convex
+from tests.solvers.convex.helpers import Recorder, ball, distance_l1
+
+MAXQUAD = convex.maxquad()
+KINKED = distance_l1(np.array([1.0, -2.0]))
+SAMPLES = Path(__file__).parent / "checkpoints"
+
+
+def with_a_domain(x):
+    if x[0] > 3:
+        return Cut([1, 0], 3)
+    return KINKED(x) if x[1] < 3 else np.inf
+
+
+def single_precision(x):
+    return np.cos(x[::-1]).astype(np.float32) / 2
+
+
+# A function, and the call that solves its problem. The samples were written by these calls.
+CALLS = {
+    "minimize": (with_a_domain, lambda f, **k: minimize(f, [9, 2], jac=True, **k)),
+    "values": (lambda x: KINKED(x)[0], lambda f, **k: minimize(f, [0, 0], tol=1e-2, **k)),
+    "maximize": (
+        lambda x: (-KINKED(x)[0], -KINKED(x)[1]),
+        lambda f, **k: maximize(f, [0, 0], jac=True, bounds=[(None, 0.5), (-9, None)], **k),
+    ),
+    "find_point": (
+        ball(np.array([4, -3]), 0.01),
+        lambda f, **k: find_point(f, [0, 0], radius=9, **k),
+    ),
+    "fixed_point": (single_precision, lambda f, **k: fixed_point(f, [3, 0], q=0.5, tol=1e-5, **k)),
+}
+
+
+class Killed(Exception):
+    pass
+
+
+def dying(fun, after):
+    def limited(x):
+        if len(recorder.points) > after:
+            raise Killed
+        return fun(x)
+
+    recorder = Recorder(limited)
+    return recorder
+
+
+def maxquad(fun=MAXQUAD.fun, x0=MAXQUAD.x0, radius=10, **options):
+    return minimize(fun, x0, jac=True, radius=radius, **options)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "run.log"
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_a_resumed_run_retraces_the_unbroken_one(name, path):
+    fun, call = CALLS[name]
+    whole, rest = Recorder(fun), Recorder(fun)
+    unbroken = call(whole)
+    half = unbroken.nfev // 2
+    with pytest.raises(Killed):
+        call(dying(fun, half), checkpoint=path)
+    resumed = call(rest, checkpoint=str(path))
+    assert resumed.success
+    assert resumed.nfev == len(rest.points)
+    np.testing.assert_array_equal(rest.points[1:], whole.points[half:])
+    again = call(fun, checkpoint=path)
+    assert (again.success, again.nfev) == (True, 1)
+    np.testing.assert_array_equal(again.x, unbroken.x)
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_format_version_1_still_opens_whole(name, path):
+    fun, call = CALLS[name]
+    shutil.copy(SAMPLES / f"v1-{name}.log", path)
+    stored = path.read_bytes()
+    result = call(fun, checkpoint=path, max_evals=1)
+    assert result.nit >= stored.count(b"\n") - 1
+    assert path.read_bytes() == stored
+    assert call(fun, checkpoint=path).success
+
+
+def test_maxquad_after_a_real_kill(path):
+    program = f"""
+import os, cutplane
+from tests.problems.convex import maxquad
+p, calls = maxquad(), []
+def fun(x):
+    calls.append(x)
+    return p.fun(x) if len(calls) <= 50 else os._exit(9)
+cutplane.minimize(fun, p.x0, jac=True, radius=10, checkpoint={str(path)!r})
+"""
+    killed = subprocess.run([sys.executable, "-c", program], cwd=Path(__file__).parents[2])
+    assert killed.returncode == 9
+    resumed = maxquad(checkpoint=path)
+    assert resumed.success
+    assert 50 + resumed.nfev <= maxquad().nfev + 10
+
+
+@pytest.mark.parametrize("torn", [1, 7, 150])
+def test_a_torn_last_record_costs_one_evaluation(path, torn):
+    maxquad(checkpoint=path, max_evals=50)
+    path.write_bytes(path.read_bytes()[:-torn])
+    assert 49 + maxquad(checkpoint=path).nfev == maxquad().nfev + 1
+    assert maxquad(checkpoint=path).nfev == 1
+
+
+@pytest.mark.parametrize("kept", [0, 60])
+def test_an_empty_file_or_a_torn_header_starts_afresh(path, kept):
+    maxquad(checkpoint=path, max_evals=1)
+    path.write_bytes(path.read_bytes()[:kept])
+    assert maxquad(checkpoint=path).nfev == maxquad().nfev
+
+
+@pytest.mark.parametrize("options", [{"tol": 1e-9}, {"method": "circumscribed"}])
+def test_other_settings_reuse_the_log(path, options):
+    maxquad(checkpoint=path)
+    resumed = maxquad(checkpoint=path, **options)
+    assert resumed.success
+    assert resumed.nfev < maxquad(**options).nfev
+
+
+def test_ask_and_tell_resumes(path):
+    maxquad(checkpoint=path, max_evals=50)
+    solver = Minimizer(MAXQUAD.x0, radius=10, checkpoint=path)
+    while not solver.done:
+        solver.tell(solver.ask(), *MAXQUAD.fun(solver.ask()))
+    assert 50 + solver.result.nfev == maxquad().nfev + 1
+
+
+def test_a_nan_that_ended_the_run_is_tried_again(path):
+    flaky = Recorder(lambda x: MAXQUAD.fun(x) if len(flaky.points) < 20 else (np.nan, x))
+    assert maxquad(flaky, checkpoint=path).status is Status.NON_FINITE
+    assert maxquad(checkpoint=path).success
+    assert maxquad(checkpoint=path).nfev == 1
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        lambda **k: maxquad(x0=np.zeros(10), **k),
+        lambda **k: maxquad(radius=11, **k),
+        lambda **k: maxquad(bounds=(-5, 5), **k),
+        lambda **k: maxquad(lambda x: (MAXQUAD.fun(x)[0] + 1e-9, MAXQUAD.fun(x)[1]), **k),
+        lambda **k: minimize(lambda x: MAXQUAD.fun(x)[0], MAXQUAD.x0, radius=10, **k),
+        lambda **k: maximize(MAXQUAD.fun, MAXQUAD.x0, jac=True, radius=10, **k),
+        lambda **k: fixed_point(np.cos, MAXQUAD.x0, radius=10, **k),
+    ],
+)
+def test_another_problem_is_refused(path, other):
+    maxquad(checkpoint=path, max_evals=20)
+    path.write_bytes(before := path.read_bytes()[:-5])
+    with pytest.raises(ValueError, match=r"checkpoint.*another problem"):
+        other(checkpoint=path)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("content", [b"my thesis\n", b"x", b'{"format": 1}\n', bytes(range(256))])
+def test_another_kind_of_file_is_refused(path, content):
+    path.write_bytes(content)
+    with pytest.raises(ValueError, match="not a cutplane checkpoint"):
+        maxquad(checkpoint=path)
+    assert path.read_bytes() == content
+
+
+def test_damage_in_the_middle_and_a_bad_path_are_refused(path):
+    maxquad(checkpoint=path, max_evals=5)
+    lines = path.read_bytes().splitlines(keepends=True)
+    lines[3] = lines[3].replace(b"1", b"2", 1)
+    path.write_bytes(b"".join(lines))
+    with pytest.raises(ValueError, match="line 4"):
+        maxquad(checkpoint=path)
+    with pytest.raises(ValueError, match="checkpoint"):
+        maxquad(checkpoint=path.parent)
