@@ -96,6 +96,18 @@ def slacks(A: Array, b: Array, x: Array, allowed: float) -> tuple[Array, Array]:
     return s, EPS * np.abs(s) + unit * error
 
 
+def gram(matrix: Array, weights: Array | None = None) -> Array:
+    """``matrix.T @ diag(weights) @ matrix``.
+
+    On a transposed view OpenBLAS wakes its threads however small the product, which on a busy
+    machine takes longer than a whole solve. On a copy it does not.
+    """
+    left = matrix.T.copy()
+    if weights is not None:
+        left *= weights
+    return left @ matrix
+
+
 def row_norms(matrix: Array) -> Array:
     """The Euclidean norm of each row, whatever its scale."""
     norms = np.sqrt(np.einsum("ij,ij->i", matrix, matrix))

@@ -13,11 +13,11 @@ MAX_DIMENSIONS = 2_000
 
 def matrix(name: str, value: Any, alternative: str) -> Array:
     """A finite, dense copy of `value`. Too many columns are refused before anything is copied."""
-    listed = isinstance(value, list | tuple) and len(value) > 0
-    first = value[0] if listed else None
-    shape = (0, len(first)) if isinstance(first, list | tuple) else getattr(value, "shape", ())
-    if isinstance(first, np.ndarray):
-        shape = (0, *first.shape)
+    shape: tuple[int, ...] = getattr(value, "shape", ())
+    if isinstance(value, list | tuple) and value:
+        first = value[0]
+        row = (len(first),) if isinstance(first, list | tuple) else getattr(first, "shape", ())
+        shape = (len(value), *row)
     if len(shape) == 2 and shape[1] > MAX_DIMENSIONS:
         raise ValueError(
             f"{name} has {shape[1]:,} columns, but the limit is {MAX_DIMENSIONS:,} dimensions. "

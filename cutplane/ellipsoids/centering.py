@@ -10,11 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cutplane._checks import EPS
-from cutplane.ellipsoids.accurate import exact_product, row_norms
+from cutplane.ellipsoids.accurate import exact_product, gram, row_norms
 from oracles.cut import Array
 
 # A row computed from other data is wrong by a few roundings of its terms.
 _ROW_ROUNDINGS = 4.0
+# Before a set is called empty its rows get this much more, for terms that cancelled unseen.
+_LAST_CHANCE = 8.0
 # Each step can shrink or stretch the set tenfold, and floats span 600 such factors.
 _MOST_STEPS = 700
 _STEP_SHARE = 0.9
@@ -32,6 +34,7 @@ class Center(NamedTuple):
     x: Array
     frame: Array
     rows: Array
+    slack: Array
     growth: Array
 
 
@@ -52,6 +55,7 @@ def find_center(
     m = len(A)
     sizes = np.abs(A)
     low, give, balance = np.zeros(x.size), np.zeros(m), np.ones(m)
+    leniency = 1.0
     for _ in range(_MOST_STEPS):
         # x + low is the point to twice the precision; `balance` is multiplier times slack.
         blur = x.size * EPS * (sizes @ (np.abs(x) + row_norms(frame)) + np.abs(b))
@@ -67,7 +71,7 @@ def find_center(
             continue
         if least is not None:
             # Holding the give still while it is about right lets the steps converge.
-            wanted = np.maximum(row_rounding(A, b, x, frame), least)
+            wanted = leniency * np.maximum(row_rounding(A, b, x, frame), least)
             give = np.where((give < wanted / 1.5) | (give > 1.5 * wanted), wanted, give)
         shift = 1 - (true - A @ low + give) / slack
 
@@ -78,9 +82,12 @@ def find_center(
         near = np.abs(1 - farkas).max() < 0.25 and np.abs(balance - 1).max() < 0.25
         if near and centring @ centring < 0.25 and np.abs(shift).max() < 0.01:
             share = give / slack
-            return Center(x + low, frame, C, share - C @ ((balance * share) @ C))
+            return Center(x + low, frame, C, slack, share - C @ ((balance * share) @ C))
         if farkas.min() >= 0 and farkas @ (1 - shift) < -0.1 * m:
-            return None
+            if leniency > 1:
+                return None
+            leniency = _LAST_CHANCE
+            continue
         boldness = _STEP_SHARE if farkas.min() > 0 else 0.3
         part = boldness / max(boldness, -back.min())
         settle += part * back
@@ -98,14 +105,14 @@ def find_center(
 
 def _triangle(C: Array) -> Array:
     """An upper triangle R with RᵀR = CᵀC, by Cholesky's method where that is accurate."""
-    gram = C.T @ C
+    square = gram(C)
     try:
-        R = np.linalg.cholesky(gram).T
-        if (R.diagonal() ** 2 > 1e-6 * gram.diagonal()).all() and R.diagonal().min() > 1e-100:
+        R = np.asarray(np.linalg.cholesky(square).T, dtype=float)
+        if (R.diagonal() ** 2 > 1e-6 * square.diagonal()).all() and R.diagonal().min() > 1e-100:
             return R
     except np.linalg.LinAlgError:
         pass
-    R = np.linalg.qr(C, mode="r")
+    R = np.asarray(np.linalg.qr(C, mode="r"))
     # A direction lost to rounding gets a finite length, which the next step corrects.
     floor = EPS * np.abs(R).max(axis=0)
     np.fill_diagonal(R, np.copysign(np.maximum(np.abs(R.diagonal()), floor), R.diagonal()))
@@ -113,4 +120,4 @@ def _triangle(C: Array) -> Array:
 
 
 def _is_round(C: Array, balance: Array) -> bool:
-    return bool(np.abs((C.T * balance) @ C - np.eye(C.shape[1])).max() < 1e-6)
+    return bool(np.abs(gram(C, balance) - np.eye(C.shape[1])).max() < 1e-6)

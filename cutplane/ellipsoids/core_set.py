@@ -8,8 +8,8 @@ from oracles.cut import Array
 def reduce_weights(Q: Array, p: Array) -> Array:
     """Weights with the same Σ p q qᵀ over the rows q of `Q`, at most n(n + 1)/2 of them positive.
 
-    Their sum does not grow, so the design gets no worse. Points are merged into twice that many groups,
-    and each pass removes half of the groups.
+    Their sum does not grow, so the design gets no worse. Points are merged into twice that many
+    groups, and each pass removes half of the groups.
     """
     upper = np.triu_indices(Q.shape[1])
     bound = upper[0].size

@@ -9,6 +9,7 @@ from cutplane._checks import EPS
 from cutplane.ellipsoids.accurate import (
     exact_product,
     graded_product,
+    gram,
     power_of_two,
     product,
     row_norms,
@@ -47,14 +48,11 @@ def whiten(points: Array, center: Array | None, tol: float) -> Cloud:
     sizes = np.abs(points).max(axis=0)
     scale = power_of_two(sizes if center is None else np.maximum(sizes, np.abs(center)))
     X = points / scale
-    if center is None:
-        origin = X[0] + np.full(m, 1 / m) @ (X - X[0])
-    else:
-        origin = center / scale
+    origin = X[0] + np.full(m, 1 / m) @ (X - X[0]) if center is None else center / scale
     Z = X - origin
     blur = FLAT_ROUNDINGS * math.sqrt(d) * EPS
     try:
-        root = np.linalg.cholesky(Z.T @ Z / m)
+        root = np.linalg.cholesky(gram(Z) / m)
         inverse = np.linalg.inv(root)
         condition = (np.abs(inverse) @ row_norms(root)).max()
         round_enough = condition < min(_PLAIN_CONDITION, 1e-3 * tol / (d * EPS))
@@ -83,7 +81,7 @@ def fit(cloud: Cloud, p: Array, centred: bool) -> tuple[Array, Array]:
     mean = np.zeros(len(cloud.Q)) if centred else cloud.Q[:, held] @ p[held]
     Q = cloud.Q - mean[:, None]
     part = Q[:, held]
-    root = np.linalg.cholesky((part * p[held]) @ part.T)
+    root = np.asarray(np.linalg.cholesky(gram(part.T, p[held])), dtype=float)
     root *= row_norms((np.linalg.inv(root) @ Q).T).max()
     if not cloud.thin:
         return cloud.origin + cloud.frame @ mean, cloud.frame @ root
@@ -103,7 +101,7 @@ def _in_ball(
     defect = float(np.linalg.norm(unit - np.eye(k)))
     error, blur = float(errors.max()), float(np.linalg.norm(unit_errors))
     if allowed < defect < math.inf:
-        undo = np.linalg.pinv(unit)
+        undo = np.asarray(np.linalg.pinv(unit), dtype=float)
         size = float(np.linalg.norm(undo, 2)) * (1 + k * EPS)
         u, errors = product(u, undo, 0.0)
         unit, unit_errors = product(unit, undo, 0.0)
@@ -165,7 +163,7 @@ def prove(u: Array, p: Array, error: float, centred: bool) -> Proof:
     unit = (min(size, block) + len(starts) + k + 8) * EPS
     mean = np.zeros(k) if centred else sum(p[i : i + block] @ u[i : i + block] for i in starts)
     v = (u - mean) * np.sqrt(p)[:, None]
-    moment = sum(v[i : i + block].T @ v[i : i + block] for i in starts)
+    moment = sum(gram(v[i : i + block]) for i in starts)
     level = float(np.trace(moment)) / k
     # Bounds the nuclear norm of the error in the moment, whose trace is at most 1.
     blur = (2 * unit + 2 * error + (error + unit) ** 2) * (1 + error)

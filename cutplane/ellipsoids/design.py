@@ -9,10 +9,14 @@ import math
 import numpy as np
 
 from cutplane._jit import kernel
+from cutplane.ellipsoids.accurate import gram
+from cutplane.ellipsoids.lanes import LANES, entry, fused, load, splat, store, times
 from oracles.cut import Array
 
 METHODS = ("todd-yildirim", "kumar-yildirim", "khachiyan")
 
+# Rows that the processor can stream at once.
+_STRIP = 16
 # Multiplications in one kernel call, about 0.1 s: Ctrl-C waits for it.
 _CALL_WORK = 1e9
 # Multiplications after which the methods without away steps give up, about 20 s.
@@ -84,12 +88,16 @@ def coordinate_steps(
     these columns have shrunk.
     """
     n, m = Q.shape
-    # Rows padded to whole vectors; Λ⁻¹ is `inverse` times `total`, and the weights p / total.
-    wide = (n + 15) // 16 * 16
-    inverse, g, t = np.zeros((n, wide)), np.zeros(wide), np.empty(m)
-    previous, pending = np.zeros(wide), 0.0
+    # Rows are padded to pairs of vectors. Λ⁻¹ is inverse · total; the weights are p / total.
+    pair = 2 * LANES
+    high, wide = (n + pair - 1) & -pair, (m + pair - 1) & -pair
+    columns, inverse = np.zeros((n, wide + LANES)), np.zeros((n, high + LANES))
+    g, previous, products = np.zeros((1, high)), np.zeros((1, high)), np.zeros((1, wide))
+    t, pending = products[0], 0.0
     for a in range(n):
         inverse[a, a] = 1.0
+        for i in range(m):
+            columns[a, i] = Q[a, i]
     total, steps = 1.0, 0
     while steps < most:
         j, low, largest, least = 0, 0, -math.inf, math.inf
@@ -104,33 +112,40 @@ def coordinate_steps(
             break
         if below > above:
             j = low
-        for b in range(wide):
-            g[b] = 0.0
-        for a in range(n):
-            # The last step's rank-one update shares this pass over the matrix.
-            along, fall = Q[a, j], pending * previous[a]
-            for b in range(wide):
-                entry = inverse[a, b] - fall * previous[b]
-                inverse[a, b] = entry
-                g[b] += along * entry
-        for i in range(m):
-            t[i] = 0.0
-        for a in range(0, n - 3, 4):
-            g0, g1, g2, g3 = g[a], g[a + 1], g[a + 2], g[a + 3]
-            for i in range(m):
-                t[i] += g0 * Q[a, i] + g1 * Q[a + 1, i] + g2 * Q[a + 2, i] + g3 * Q[a + 3, i]
-        for a in range(n - n % 4, n):
-            g0 = g[a]
-            for i in range(m):
-                t[i] += g0 * Q[a, i]
+        # g = Λ⁻¹q. The last step's rank-one update shares this pass over the matrix.
+        for b in range(0, n, pair):
+            g0 = g1 = splat(0.0)
+            fall0 = times(splat(-pending), load(previous, 0, b))
+            fall1 = times(splat(-pending), load(previous, 0, b + LANES))
+            for a in range(n):
+                along, before = entry(columns, a, j), entry(previous, 0, a)
+                row0 = fused(before, fall0, load(inverse, a, b))
+                row1 = fused(before, fall1, load(inverse, a, b + LANES))
+                store(inverse, a, b, row0)
+                store(inverse, a, b + LANES, row1)
+                g0, g1 = fused(along, row0, g0), fused(along, row1, g1)
+            store(g, 0, b, g0)
+            store(g, 0, b + LANES, g1)
+        # t = Qᵀg, a strip of rows at a time so that a large Q streams through the cache.
+        for first in range(0, n, _STRIP):
+            for i in range(0, m, pair):
+                t0 = t1 = splat(0.0)
+                if first > 0:
+                    t0, t1 = load(products, 0, i), load(products, 0, i + LANES)
+                for a in range(first, min(first + _STRIP, n)):
+                    along = entry(g, 0, a)
+                    t0 = fused(along, load(columns, a, i), t0)
+                    t1 = fused(along, load(columns, a, i + LANES), t1)
+                store(products, 0, i, t0)
+                store(products, 0, i + LANES, t1)
         added = max((t[j] * total - n) / ((n - 1) * t[j]), -p[j]) if t[j] > 0.0 else -p[j]
         p[j] += added
         total += added
         pending = added / (1.0 + added * t[j])
         for i in range(m):
             kappa[i] -= pending * t[i] * t[i]
-        for b in range(wide):
-            previous[b] = g[b]
+        for b in range(0, high, LANES):
+            store(previous, 0, b, load(g, 0, b))
         steps += 1
     for i in range(m):
         p[i] /= total
@@ -152,7 +167,7 @@ def whitened(Q: Array, p: Array) -> tuple[Array, Array, float]:
     """Q in the frame where Λ = I, each κ, and half of ln det Λ."""
     held = p.nonzero()[0]
     part = Q[:, held]
-    root = np.linalg.cholesky((part * p[held]) @ part.T)
+    root = np.linalg.cholesky(gram(part.T, p[held]))
     Q = np.linalg.inv(root) @ Q
     return Q, np.einsum("ij,ij->j", Q, Q), float(np.log(root.diagonal()).sum())
 
@@ -227,7 +242,7 @@ def _newton(Q: Array, p: Array, excess: float) -> tuple[Array, int]:
         if mu < 1e-3 * negligible and np.abs(kappa + z - 1).max() < m * negligible:
             break
         target = max(fall * mu, 1e-4 * negligible)
-        system = np.square(R.T @ R)
+        system = np.square(gram(R))
         system.flat[:: m + 1] += z / w + 1e-14
         dw = np.linalg.solve(system, kappa - 1 + target / w)
         dz = (target - z * dw) / w - z

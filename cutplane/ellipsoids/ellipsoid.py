@@ -81,7 +81,7 @@ class Ellipsoid:
     @property
     def semi_axes(self) -> Array:
         """The lengths of the semi-axes, longest first."""
-        return np.linalg.svd(self._finite_factor(), compute_uv=False)
+        return np.asarray(np.linalg.svd(self._finite_factor(), compute_uv=False), dtype=float)
 
     @property
     def axes(self) -> Array:
@@ -110,7 +110,8 @@ class Ellipsoid:
         moved = x.reshape(-1, self.center.size)
         if self.factor.shape[1] < self.factor.shape[0]:
             axes = self.axes
-            moved = moved - (off := moved - self.center) + off @ axes @ axes.T
+            offsets = moved - self.center
+            moved = moved - (offsets - offsets @ axes @ axes.T)
         u = self._coordinates(moved)[0]
         return u.reshape(*x.shape[:-1], u.shape[1])
 
@@ -159,8 +160,9 @@ def _log_det(factor: Array) -> float:
     if tall.shape[0] > tall.shape[1]:
         # Householder QR keeps small rows' digits if the large rows come first.
         order = np.argsort(-row_norms(tall))
+        triangle = np.asarray(np.linalg.qr(tall[order], mode="r"))
         with np.errstate(divide="ignore"):
-            return float(np.log(np.abs(np.linalg.qr(tall[order], mode="r").diagonal())).sum())
+            return float(np.log(np.abs(triangle.diagonal())).sum())
     scale = power_of_two(row_norms(tall))
     scaled = tall / scale[:, None]
     # Turning to the axes in extra precision leaves a matrix that is a scaled rotation.

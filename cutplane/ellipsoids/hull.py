@@ -125,7 +125,7 @@ def _balance(A: Array) -> Array:
 
 
 def _basic_columns(A: Array) -> tuple[Array, NDArray[np.intp]]:
-    """Balancing column scales, and a largest set of columns independent beyond rounding."""
+    """Balancing column scales, and the columns independent beyond rounding, the clearest first."""
     from scipy.linalg import qr
 
     scale = _balance(A)
@@ -134,7 +134,7 @@ def _basic_columns(A: Array) -> tuple[Array, NDArray[np.intp]]:
     R, order = qr(unit, mode="r", pivoting=True, check_finite=False)
     pivots = np.abs(R.diagonal())
     noise = _RANK_ROUNDINGS * EPS * np.sqrt(len(A)) * max(1.0, np.log2(len(A)) / 2)
-    return scale, np.sort(order[: np.count_nonzero(pivots > noise)])
+    return scale, order[: np.count_nonzero(pivots > noise)]
 
 
 def _finest_scales(A: Array, b: Array, widest: Array) -> Array:
@@ -150,14 +150,19 @@ def _finest_scales(A: Array, b: Array, widest: Array) -> Array:
 
 
 class Flat:
-    """The affine set ``A @ x = b``, for rows that may be dependent within rounding."""
+    """The affine set ``A @ x = b``, for rows whose rank within rounding is at most `rank`."""
 
-    def __init__(self, A: Array, b: Array) -> None:
-        scale, self._basic = _basic_columns(A)
+    def __init__(self, A: Array, b: Array, rank: int) -> None:
+        from scipy.linalg import qr
+
+        scale, basic = _basic_columns(A)
+        self._basic = basic[:rank]
         weights = 1 / power_of_two(row_norms(A * scale))
-        self._A, self._b = A, b
-        basic = A[:, self._basic] * scale[self._basic] * weights[:, None]
-        self._inverse = scale[self._basic, None] * np.linalg.pinv(basic, 0.0) * weights
+        block = A[:, self._basic] * scale[self._basic] * weights[:, None]
+        # Elimination on independent rows keeps zeros exact, where least squares would not.
+        rows = qr(block.T, mode="r", pivoting=True, check_finite=False)[1][: self._basic.size]
+        self._A, self._b = A[rows], b[rows]
+        self._inverse = scale[self._basic, None] * np.linalg.inv(block[rows]) * weights[rows]
         self.basis = self.align(np.delete(np.diag(scale), self._basic, axis=1))
 
     def project(self, x: Array) -> Array:

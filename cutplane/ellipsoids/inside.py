@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutplane._checks import EPS
-from cutplane.ellipsoids.accurate import exact_product, product, row_norms, slacks
+from cutplane.ellipsoids.accurate import exact_product, gram, product, row_norms, slacks
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from oracles.cut import Array
 
@@ -59,8 +59,7 @@ def in_frame(A: Array, b: Array, center: Array, factor: Array, allowed: float) -
 def fit_inside(
     A: Array,
     b: Array,
-    center: Array,
-    factor: Array,
+    guess: Ellipsoid,
     rows: NDArray[np.intp],
     u: Array,
     centred: bool,
@@ -68,8 +67,9 @@ def fit_inside(
 ) -> tuple[Ellipsoid, float] | None:
     """Scale the ellipsoid until it provably fits, and bound its gap from the multipliers `u`.
 
-    `factor` should touch the polytope already. None if the centre is not provably inside.
+    `guess` should touch the polytope already. None if the centre is not provably inside.
     """
+    center, factor = guess.center, guess.factor
     k = factor.shape[1]
     allowed = min(0.01 * tol / k**2, 1e-11)
     # The first try is narrow enough for a plain product to prove, where that costs little.
@@ -103,7 +103,7 @@ def _gap(local: Local, u: Array, centred: bool) -> float:
     longest = 1 + (k + 4) * EPS + errors
 
     # M = Σ y a aᵀ/‖a‖ over the exact rows is within `blur` of this in the nuclear norm.
-    moment = (A.T * (y / longest)) @ A
+    moment = gram(A, y / longest)
     blur = float(y @ (unit + errors * (2 + errors))) * (1 + unit)
     trace = float(np.trace(moment)) * (1 - unit) - blur
     moment.flat[:: k + 1] -= 1.0

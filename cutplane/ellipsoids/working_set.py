@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cutplane._checks import EPS
 from cutplane.ellipsoids import subsolvers
 from cutplane.ellipsoids.accurate import row_norms
 from cutplane.ellipsoids.f2pd import f2pd, first_multipliers
@@ -19,8 +20,9 @@ Indices = NDArray[np.intp]
 
 METHODS = ("f2pd", *subsolvers.METHODS)
 
-CENTERING_STEPS = 100
-_NEWTON_STEPS = 100
+_CENTERING_STEPS = 100
+# F2PD takes 5 to 25 steps if it converges at all.
+_NEWTON_STEPS = 40
 _MOST_ROUNDS = 200
 # A round must be this accurate for its multipliers to tell which rows can go.
 _ROUND_TOL = 1e-3
@@ -45,41 +47,46 @@ class Solution(NamedTuple):
 def largest(A: Array, b: Array, tol: float, method: str) -> Solution:
     """Solve a polytope with unit rows, given in the frame of its Dikin ellipsoid."""
     m, n = A.shape
-    batch = 2 * n + 40
-    boxed = m > 8 * n + 120
-    rows = _distinct(A, b, _sample(np.arange(m), b, 2 * batch) if boxed else np.arange(m))
-    tol = min(tol, _ROUND_TOL) if boxed else tol
+    # Dikin's ellipsoid dilated by m holds the polytope, so rows this far cut nothing off.
+    beyond, batch = 8.0 * m, 2 * n + 40
+    rows = np.flatnonzero(b < beyond)
+    # A sample of the rows may be unbounded. A far simplex closes it, until it is not needed.
+    sampled = closed = rows.size > 8 * n + 120
+    rows = _distinct(A, b, _sample(rows, b[rows], 2 * batch) if sampled else rows)
+    tol = min(tol, _ROUND_TOL) if sampled else tol
+    aim = 0.2 * tol if sampled else tol
     drops, steps = np.zeros(m, dtype=np.int8), 0
     for attempt in range(_MOST_ROUNDS):
         C, d = A[rows], b[rows]
-        if boxed:
-            # Dikin's ellipsoid dilated by m holds the polytope, so these rows cut nothing off.
+        if closed:
             C = np.vstack([C, -np.eye(n), np.full(n, 1 / math.sqrt(n))])
-            d = np.append(d, np.full(n + 1, 8.0 * m))
-        x, factor, y, taken = _solve(C, d, tol, method, attempt == 0)
+            d = np.append(d, np.full(n + 1, beyond))
+        x, factor, y, taken = _solve(C, d, aim, method, attempt == 0)
         steps += taken
         h = row_norms(C @ factor)
-        reach = (d - C @ x) / h
-        radius = reach[y > 0].min()
-        distance = reach if rows.size == m else (b - A @ x) / row_norms(A @ factor)
-        if rows.size < m and not boxed and attempt == 0:
-            radius = min(radius, reach[y > 0].min())
-        cut = np.flatnonzero(distance[:m] < radius * (1 - 0.1 * tol / n))
-        held = np.flatnonzero(y[: rows.size] > 0)
-        solution = Solution(x, factor, rows[held], y[held] / h[held], steps)
-        if cut.size == 0 and not boxed:
+        radius = ((d - C @ x) / h)[y > 0].min()
+        distance = (b - A @ x) / (radius * row_norms(A @ factor))
+        nearest, held = distance.min(), np.flatnonzero(y[: rows.size] > 0)
+        solution = Solution(x, factor * (radius * nearest), rows[held], y[held] / h[held], steps)
+        depth = max(tol - aim, 0.1 * tol) / n + 4 * n * EPS
+        cut = np.flatnonzero(distance < 1 - depth)
+        if cut.size == 0 and not closed:
             break
-        # Rows go when their slack outweighs their multiplier, but only twice, lest they cycle.
-        needed = y > 0.01 * (reach / radius - 1)
-        boxed = bool(needed[rows.size :].any()) and cut.size > 0
-        needed = needed[: rows.size]
-        most = n * (n + 3) + batch
-        if np.count_nonzero(needed) > most:
-            needed[np.argsort(y[: rows.size])[:-most]] = False
-        needed |= drops[rows] >= 2
-        drops[rows[~needed]] += 1
-        fresh = _sample(cut, distance[cut], max(batch, np.count_nonzero(needed) // 2))
-        rows = np.union1d(rows[needed], _distinct(A, b, fresh))
+        if cut.size and nearest > 1 - 100 * depth:
+            # Cuts this shallow may come from the error of the solve, not from missing rows.
+            aim = max(0.3 * aim, min(aim, max(1e-3 * tol, 1e-12)))
+        closed = cut.size > 0 and bool((y[rows.size :] > _ROUND_TOL).any())
+        if sampled:
+            # The rows that hold the ellipsoid stay, and a batch of the next most important.
+            # A row goes only twice, lest the rounds cycle.
+            weight = y[: rows.size] / np.maximum(distance[rows] - 1, depth)
+            count = min(np.count_nonzero(weight > 0.01), n * (n + 3)) + 2 * batch
+            idle = rows[np.argsort(weight)[:-count]]
+            idle = idle[drops[idle] < 2]
+            drops[idle] += 1
+            rows = np.setdiff1d(rows, idle)
+        fresh = _sample(cut, distance[cut], max(batch, rows.size // 3))
+        rows = np.union1d(rows, _distinct(A, b, fresh))
     return solution
 
 
@@ -110,35 +117,39 @@ def _solve(
     """The centre, the factor, the multipliers for unit rows in that frame, and the step count."""
     m, n = A.shape
     A, b, y, x, factor = A.copy(), b.copy(), np.empty(m), np.zeros(n), np.eye(n)
-    if analytic_center(A, b, y, x, factor, 0.5, CENTERING_STEPS) != CENTERED:
+    if analytic_center(A, b, y, x, factor, 0.5, _CENTERING_STEPS) != CENTERED:
         raise np.linalg.LinAlgError("the working set has no analytic centre")
+    steps = 0
     if method == "f2pd":
-        return _f2pd(A, b, y, x, factor, tol, shed)
+        start = (part.copy() for part in (A, b, y, x, factor))
+        steps, found = _f2pd(*start, tol=tol, shed=shed)
+        if found is not None:
+            return *found, steps
+        method = "f1pd"  # its shorter steps converge where many faces nearly tie
     best = subsolvers.run(method, A, b, tol)
     E = np.linalg.inv(np.linalg.cholesky((A.T * best.y) @ A)).T
-    return x + factor @ best.x, factor @ E, best.y * row_norms(A @ E) ** 2, best.steps
+    return x + factor @ best.x, factor @ E, best.y * row_norms(A @ E) ** 2, steps + best.steps
 
 
-def _f2pd(
-    A: Array, b: Array, y: Array, x: Array, factor: Array, tol: float, shed: bool
-) -> tuple[Array, Array, Array, int]:
+def _f2pd(*start: Array, tol: float, shed: bool) -> tuple[int, tuple[Array, Array, Array] | None]:
+    """The steps taken, and the centre, factor and multipliers unless the method failed."""
+    A, b, y, x, factor = start
     m, n = A.shape
     z, rows, steps = np.empty(m), np.arange(m), 0
     first_multipliers(A, b, y, z)
     goals = [_COARSE_GAP * n, tol] if shed and m > 40 and tol < _COARSE_GAP else [tol]
     for goal in goals:
         gap = math.inf
-        while gap > goal and steps < _NEWTON_STEPS:
-            # The kernel turns cautious after 20 steps of one call, so late calls must be long.
+        while gap > goal:
             work = len(A) ** 2 * (len(A) / 6 + 2 * n)
-            most = max(1, min(int(_CALL_WORK / work), 40)) if steps < 30 else _NEWTON_STEPS
+            most = min(max(1, int(_CALL_WORK / work)), _NEWTON_STEPS - steps)
             taken, gap = f2pd(A, b, y, z, x, factor, goal, most)
             steps += taken
-            if gap > goal and taken < most:
-                raise np.linalg.LinAlgError("a Newton system is singular")
+            if gap > goal and (taken < most or steps == _NEWTON_STEPS):
+                return steps, None
         if goal > tol:
             near = b < _FAR
             A, b, y, z, rows = A[near], b[near], y[near], z[near], rows[near]
     multipliers = np.zeros(m)
     multipliers[rows] = y
-    return x, factor, multipliers, steps
+    return steps, (x, factor, multipliers)

@@ -1,0 +1,133 @@
+"""The two ellipsoid functions beside their fastest peers, and their cost as m grows."""
+
+import tracemalloc
+from collections.abc import Iterator
+from functools import partial
+from statistics import geometric_mean
+
+import numpy as np
+from scipy.linalg import cholesky
+from scipy.optimize import linprog
+
+from benchmarks.timing import best_time, print_table
+from cutplane import enclosing_ellipsoid, inscribed_ellipsoid
+from oracles.cut import Array
+from tests.problems import ellipsoids as problems
+
+Rows = Iterator[list[object]]
+
+
+def _polyround(A: Array, b: Array) -> object:
+    """PolyRound's bare F2PD, from a Chebyshev centre by HiGHS."""
+    from PolyRound.static_classes.rounding.maximum_volume_ellipsoid import (
+        MaximumVolumeEllipsoidFinder,
+    )
+
+    n = A.shape[1]
+    lifted = np.column_stack([A, np.linalg.norm(A, axis=1)])
+    start = linprog(-np.eye(n + 1)[n], lifted, b, bounds=(None, None)).x[:n, None]
+    return MaximumVolumeEllipsoidFinder.solve_mve(
+        A, b[:, None], start, 1e-10, maxiter=150, tol=1e-6
+    )
+
+
+def _inscribed() -> Rows:
+    ratios = []
+    for name in problems.POLYTOPES:
+        A, b = problems.polytope(name)
+        ours, result = best_time(partial(inscribed_ellipsoid, A, b), 0.5)
+        peer, _ = best_time(partial(_polyround, A, b), 0.5)
+        ratios.append(peer / ours)
+        size = "{} × {}".format(*A.shape)
+        yield [
+            name,
+            size,
+            result.status,
+            result.gap,
+            result.nit,
+            1e3 * ours,
+            1e3 * peer,
+            peer / ours,
+        ]
+    yield ["geometric mean", *[""] * 6, geometric_mean(ratios)]
+
+
+def _large() -> Rows:
+    A, b = problems.polytope(problems.LARGE_POLYTOPE[0])
+    ours, result = best_time(partial(inscribed_ellipsoid, A, b), 2.0)
+    unit, _ = best_time(partial(cholesky, A @ A.T + np.eye(len(A))))
+    yield [problems.LARGE_POLYTOPE[0], result.status, result.gap, ours, unit, ours / unit]
+
+
+def _enclosing() -> Rows:
+    from nautilus.bounds.basic import minimum_volume_enclosing_ellipsoid
+    from sklearn.datasets import load_breast_cancer
+
+    sets = {name: problems.point_set(name) for name in problems.POINT_SETS}
+    ratios = []
+    for name, X in (sets | {"breast cancer": load_breast_cancer().data}).items():
+        ours, result = best_time(partial(enclosing_ellipsoid, X), 0.5)
+        peer, (_, form, _) = best_time(partial(minimum_volume_enclosing_ellipsoid, X), 0.5)
+        excess = -np.linalg.slogdet(form)[1] / 2 - result.ellipsoid.log_det
+        ratios.append(peer / ours)
+        size = "{} × {}".format(*X.shape)
+        yield [name, size, result.status, result.gap, excess, 1e3 * ours, 1e3 * peer, peer / ours]
+    yield ["geometric mean", *[""] * 6, geometric_mean(ratios)]
+
+
+def _scaling() -> Rows:
+    for n in (3, 10):
+        for function in (inscribed_ellipsoid, enclosing_ellipsoid):
+            times, peaks, statuses = [], [], set()
+            for m in (50_000, 500_000):
+                rng = np.random.default_rng(0)
+                if function is inscribed_ellipsoid:
+                    data = problems.random_polytope(rng, m, n)
+                else:
+                    data = (problems.clusters(rng, m, n),)
+                seconds, result = best_time(partial(function, *data))
+                tracemalloc.start()
+                function(*data)
+                peaks.append(tracemalloc.get_traced_memory()[1] / sum(part.nbytes for part in data))
+                tracemalloc.stop()
+                times.append(seconds)
+                statuses.add(result.status)
+            yield [
+                function.__name__,
+                n,
+                ", ".join(statuses),
+                *times,
+                times[1] / times[0],
+                max(peaks),
+            ]
+
+
+def _on_one_thread() -> None:
+    print_table(
+        "inscribed_ellipsoid and PolyRound",
+        ["polytope", "m × n", "status", "gap", "steps", "ms", "PolyRound ms", "times faster"],
+        _inscribed(),
+    )
+    print_table(
+        "enclosing_ellipsoid and nautilus",
+        ["points", "m × d", "status", "gap", "nautilus's gap", "ms", "nautilus ms", "times faster"],
+        _enclosing(),
+    )
+    print_table(
+        "Many faces or points",
+        ["function", "n", "status", "s at 50,000", "s at 500,000", "growth", "peak memory / input"],
+        _scaling(),
+    )
+
+
+def main() -> None:
+    from threadpoolctl import threadpool_limits  # comes with scikit-learn
+
+    print_table(
+        "inscribed_ellipsoid on 2016 × 289, in Cholesky factorizations of 2016 × 2016",
+        ["polytope", "status", "gap", "s", "one factorization, s", "factorizations"],
+        _large(),
+    )
+    # BLAS threads slow the peers down on these small problems, a hundredfold on a busy machine.
+    with threadpool_limits(1):
+        _on_one_thread()
