@@ -28,11 +28,13 @@ def common_lyapunov_function(modes):
 for stiffest in (3.0, 5.0):
     modes = [spring(1.0), spring(stiffest)]
     result = common_lyapunov_function(modes)
-    print(f"Stiffness switching between 1 and {stiffest:g}: {result.status}")
+    print(f"Stiffness switching between 1 and {stiffest:g}:")
     if result.success:
         P = cone.unpack(result.x)
         slowest = max(np.linalg.eigvalsh(mode.T @ P + P @ mode)[-1] for mode in modes)
         print(f"  P = {P.round(4).tolist()}, trace within {result.gap:.1e} of the least")
         print(f"  largest eigenvalue of A'P + PA: {slowest:.6f}")
+    elif result.status == "infeasible":
+        print("  no such P exists, as result.certificate proves")
     else:
-        print(f"  {result.message}")
+        print(f"  {result.status}: {result.message}")

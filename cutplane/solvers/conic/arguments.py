@@ -12,10 +12,20 @@ from oracles.cut import Array
 
 LARGER_PROGRAMS = "An interior-point solver such as Clarabel or HiGHS takes larger programs."
 
+# The product of two entries must not overflow.
+_LARGEST_ENTRY = 1e150
+
+
+def _entries(name: str, value: Any) -> Array:
+    array = _checks.real_array(name, value)
+    if np.abs(array).max(initial=0.0) > _LARGEST_ENTRY:
+        raise ValueError(f"{name} has entries above {_LARGEST_ENTRY:g}; rescale, or drop the rows")
+    return array
+
 
 def vector(name: str, value: Any) -> Array:
     """`value` as a finite vector. A number counts as one entry."""
-    array = np.atleast_1d(_checks.real_array(name, value))
+    array = np.atleast_1d(_entries(name, value))
     if array.ndim != 1:
         raise ValueError(f"{name} must be a vector, got shape {array.shape}")
     return array
@@ -42,10 +52,10 @@ def matrix(A: Any, m: int, n: int) -> Any:
             f"A has shape {A.shape}, but b has {m} entries and c has {n}: expected {(m, n)}"
         )
     if sparse is None or not is_sparse:
-        return _checks.real_array("A", A)
+        return _entries("A", A)
     A = sparse.csr_array(A, copy=True)
     A.sum_duplicates()
-    A.data = _checks.real_array("A", A.data)
+    A.data = _entries("A", A.data)
     return A
 
 

@@ -125,7 +125,9 @@ def infeasibility(program: Program, y: Array, sizes: Array, *, exact: bool) -> A
     residual, terms = np.abs(y @ program.A) / value, sizes @ program.magnitudes / value
     # A feasible x has residual @ x ≥ 1. That must take far more than the x which b suggests.
     share = min(EXACT, value / value_terms / 1e3)
-    small = (residual <= share * terms).all() or (not exact and largest(residual) <= NEAR)
+    small = (residual <= share * terms).all()
+    if not (small or exact):
+        small = largest(residual) <= NEAR * min(1.0, program.magnitudes.max() * largest(y) / value)
     excused = 0.0 if exact else terms
     if not (small and _within(residual, excused, 1 / program.columns, _CERTIFICATE_LIMIT)):
         return None

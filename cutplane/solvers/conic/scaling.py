@@ -10,6 +10,10 @@ from oracles.cut import Array
 # Alternating means settle to within a factor of 2 in fewer sweeps, except along long chains.
 _SWEEPS = 30
 
+# An entry this far below the largest of both its row and its column is taken for noise, such as
+# cos(π/2), whose logarithm would drag the fit away.
+_NEGLIGIBLE_BITS = 36
+
 # Keeps every product of two scales, and its square, inside the range of a double.
 _LARGEST_EXPONENT = 480
 
@@ -44,8 +48,10 @@ def equilibrate(A: Any, b: Array, groups: NDArray[np.intp]) -> tuple[Array, Arra
     logs = _maxima(labels, np.log2(np.abs(np.append(values, b[given]))), keys.size)
     group, column = np.divmod(keys, n + 1)
 
+    peers = np.minimum(_maxima(group, logs, m)[group], _maxima(column, logs, n + 1)[column])
+    telling = logs > peers - _NEGLIGIBLE_BITS
     # A row with one entry fits any scale, and would only slow the sweeps down.
-    tied = np.bincount(group, minlength=m)[group] > 1
+    tied = telling & (np.bincount(group[telling], minlength=m)[group] > 1)
     tied_group, tied_column, tied_logs = group[tied], column[tied], logs[tied]
     columns = np.zeros(n + 1)
     for _ in range(_SWEEPS):
@@ -56,7 +62,7 @@ def equilibrate(A: Any, b: Array, groups: NDArray[np.intp]) -> tuple[Array, Arra
 
     in_A = column < n
     rows = -_maxima(group[in_A], (logs + columns[column])[in_A], m)
-    distances = logs[~in_A] + rows[group[~in_A]]
+    distances = (logs + rows[group])[telling & ~in_A]
     distances = np.sort(distances[np.isfinite(distances)])
     # The median face's distance from the origin is not swayed by a few loose bounds.
     reach = distances[(distances.size - 1) // 2] if distances.size else -columns[:n].mean()

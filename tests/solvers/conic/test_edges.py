@@ -120,3 +120,7 @@ def test_a_fall_along_no_ray_gets_no_bound(method):
     result = solve_conic(*logarithm.arguments, method=method)
     assert (result.status, result.gap, result.y) == ("uncertified", math.inf, None)
     assert solve_conic(*parabola([0, 1]).arguments, method=method).gap == math.inf
+
+
+def test_a_solution_beyond_reach_is_not_called_infeasible():
+    assert solve_conic([1], [[-1e-300]], [-1], Nonnegative(1)).status == "no_interior"

@@ -193,6 +193,7 @@ def test_a_users_cone_with_no_interior_is_never_a_false_success():
         ({"c": [[1, 1]]}, ValueError, "^c must be a vector"),
         ({"c": [1j, 1]}, TypeError, "^c must"),
         ({"b": [1, np.inf]}, ValueError, "^b must be finite"),
+        ({"b": [1, 1e300]}, ValueError, "^b has entries above"),
         ({"b": [1, 2, 3]}, ValueError, r"^A has shape \(2, 2\), but b has 3"),
         ({"A": [[1, 0], [0, np.nan]]}, ValueError, "^A must be finite"),
         ({"A": sparse.csr_array([[1, 0], [0, np.nan]])}, ValueError, "^A must be finite"),

@@ -45,6 +45,14 @@ def test_units_do_not_matter(name):
     assert reaches_the_published_optimum(problem).nfev <= 25 * problem.c.size
 
 
+@pytest.mark.parametrize("name", ["kb2", "control1"])
+@pytest.mark.parametrize("noise", [1e-17, 1e-200])
+def test_noise_in_place_of_zeros_does_not_spoil_the_units(name, noise):
+    problem, rng = load(name), np.random.default_rng(0)
+    A = problem.A + noise * rng.normal(size=problem.A.shape) * (rng.random(problem.A.shape) < 0.3)
+    reaches_the_published_optimum(attrs.evolve(problem, A=A))
+
+
 @pytest.mark.parametrize("name", ["afiro", "kb2"])
 @pytest.mark.parametrize("wrap", [lambda cone: cone, Opaque], ids=["standard", "own"])
 def test_equalities_written_as_pairs_of_inequalities(name, wrap):
