@@ -17,6 +17,10 @@ from oracles.cut import Array
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+# OpenBLAS wakes its threads for a product of more multiplications than this. On a busy machine
+# that takes longer than a whole small solve, so it pays only from many times that size.
+_ONE_THREAD, _MOST_PIECES = 400_000, 16
+
 
 def _in_written_order(function: F) -> F:
     """A kernel without reordered sums, which would cancel the error terms away."""
@@ -80,7 +84,7 @@ def product(
     unit = (len(right) + 2) * EPS
     error = unit * (np.abs(moved) @ row_norms(right))
     if (error <= allowed).all():
-        return moved @ right, error
+        return matmul(moved, right), error
     out = exact_product(left, right, origin=origin)
     return out, EPS * row_norms(out) + unit * error
 
@@ -96,16 +100,27 @@ def slacks(A: Array, b: Array, x: Array, allowed: float) -> tuple[Array, Array]:
     return s, EPS * np.abs(s) + unit * error
 
 
-def gram(matrix: Array, weights: Array | None = None) -> Array:
-    """``matrix.T @ diag(weights) @ matrix``.
+def matmul(left: Array, right: Array) -> Array:
+    """``left @ right``, in pieces that BLAS does on one thread if the whole is small."""
+    (m, k), n = left.shape, right.shape[1]
+    pieces = -(-m * k * n // _ONE_THREAD)
+    if not 1 < pieces <= _MOST_PIECES:
+        return left @ right
+    out, step = np.empty((m, n)), max(m, n) // pieces + 1
+    for i in range(0, max(m, n), step):
+        if m >= n:
+            np.matmul(left[i : i + step], right, out=out[i : i + step])
+        else:
+            np.matmul(left, right[:, i : i + step], out=out[:, i : i + step])
+    return out
 
-    On a transposed view OpenBLAS wakes its threads however small the product, which on a busy
-    machine takes longer than a whole solve. On a copy it does not.
-    """
+
+def gram(matrix: Array, weights: Array | None = None) -> Array:
+    """``matrix.T @ diag(weights) @ matrix``, by way of a copy: a view would wake BLAS's threads."""
     left = matrix.T.copy()
     if weights is not None:
         left *= weights
-    return left @ matrix
+    return matmul(left, matrix)
 
 
 def row_norms(matrix: Array) -> Array:

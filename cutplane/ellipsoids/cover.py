@@ -10,6 +10,7 @@ from cutplane.ellipsoids.accurate import (
     exact_product,
     graded_product,
     gram,
+    matmul,
     power_of_two,
     product,
     row_norms,
@@ -57,7 +58,7 @@ def whiten(points: Array, center: Array | None, tol: float) -> Cloud:
         condition = (np.abs(inverse) @ row_norms(root)).max()
         round_enough = condition < min(_PLAIN_CONDITION, 1e-3 * tol / (d * EPS))
         if round_enough and np.abs(inverse).sum(axis=1).max() * blur < 0.1:
-            return Cloud(origin * scale, root * scale[:, None], inverse @ Z.T, False)
+            return Cloud(origin * scale, root * scale[:, None], matmul(inverse, Z.T), False)
     except np.linalg.LinAlgError:
         pass
     drift = Z.mean(axis=0) if center is None else np.zeros(d)
@@ -82,7 +83,7 @@ def fit(cloud: Cloud, p: Array, centred: bool) -> tuple[Array, Array]:
     Q = cloud.Q - mean[:, None]
     part = Q[:, held]
     root = np.asarray(np.linalg.cholesky(gram(part.T, p[held])), dtype=float)
-    root *= row_norms((np.linalg.inv(root) @ Q).T).max()
+    root *= row_norms(matmul(np.linalg.inv(root), Q).T).max()
     if not cloud.thin:
         return cloud.origin + cloud.frame @ mean, cloud.frame @ root
     center = exact_product(cloud.frame, mean[:, None], plus=cloud.origin[:, None])[:, 0]

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from cutplane._jit import kernel
-from cutplane.ellipsoids.accurate import gram
+from cutplane.ellipsoids.accurate import gram, matmul
 from cutplane.ellipsoids.lanes import LANES, entry, fused, load, splat, store, times
 from oracles.cut import Array
 
@@ -168,7 +168,7 @@ def whitened(Q: Array, p: Array) -> tuple[Array, Array, float]:
     held = p.nonzero()[0]
     part = Q[:, held]
     root = np.linalg.cholesky(gram(part.T, p[held]))
-    Q = np.linalg.inv(root) @ Q
+    Q = matmul(np.linalg.inv(root), Q)
     return Q, np.einsum("ij,ij->j", Q, Q), float(np.log(root.diagonal()).sum())
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutplane.ellipsoids.accurate import gram, row_norms, slacks
+from cutplane.ellipsoids.accurate import gram, matmul, row_norms, slacks
 from cutplane.ellipsoids.centering import find_center, row_rounding
 from cutplane.ellipsoids.hull import Flat, Mask, classify
 from cutplane.ellipsoids.start import CENTERED, analytic_center
@@ -71,7 +71,7 @@ def _quick_start(A: Array, b: Array) -> tuple[Array, Array] | None:
     if not (row_rounding(A, b, x, frame) < _CLEARLY_WIDE * slack).all():
         return None
     # The kernel's own rows drift, and can close a ray. A ray makes Newton's decrement 1 or more.
-    C = A @ frame / slack[:, None]
+    C = matmul(A, frame) / slack[:, None]
     hessian, gradient = gram(C), C.sum(axis=0)
     if not hessian.diagonal().min() > 0.1:
         return None

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from cutplane._checks import EPS, choice, positive, real_array
 from cutplane.ellipsoids import working_set
-from cutplane.ellipsoids.accurate import exact_product, graded_product, row_norms, slacks
+from cutplane.ellipsoids.accurate import exact_product, graded_product, matmul, row_norms, slacks
 from cutplane.ellipsoids.arguments import matrix, optional_center
 from cutplane.ellipsoids.centering import row_rounding
 from cutplane.ellipsoids.dikin import dikin
@@ -115,7 +115,8 @@ def _solve(A: Array, b: Array, center: Array | None, tol: float, method: str) ->
 
     local = in_frame(C, d, x, frame, min(0.01 * tol / k**2, 1e-11))
     blur = (np.abs(C) @ (row_norms(frame) + np.abs(x)) / (local.h * local.b)).max()
-    delicate = blur * EPS * k > 1e-3 * tol
+    # Whether plain products, on the way back to the caller's frame, could cost much of tol.
+    delicate = blur * EPS * k > 0.03 * tol
     best, nit = None, 0
     for share in _SHARES:
         found = working_set.largest(local.A, local.b, max(share * tol, _LEAST_GAP * k * k), method)
@@ -124,7 +125,7 @@ def _solve(A: Array, b: Array, center: Array | None, tol: float, method: str) ->
             middle = exact_product(frame, found.x[:, None], plus=x[:, None])[:, 0]
             factor = graded_product(frame, found.factor)
         else:
-            middle, factor = x + frame @ found.x, frame @ found.factor
+            middle, factor = x + frame @ found.x, matmul(frame, found.factor)
         if flat is not None:
             middle, factor = flat.project(middle), flat.align(factor)
         guess = Ellipsoid(middle if center is None else center, factor)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutplane._checks import EPS
-from cutplane.ellipsoids.accurate import exact_product, gram, product, row_norms, slacks
+from cutplane.ellipsoids.accurate import exact_product, gram, matmul, product, row_norms, slacks
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from oracles.cut import Array
 
@@ -41,7 +41,7 @@ class Local(NamedTuple):
 def in_frame(A: Array, b: Array, center: Array, factor: Array, allowed: float) -> Local:
     """``A @ x <= b`` for x = center + factor @ v, to a relative error of `allowed` if possible."""
     s, s_error = slacks(A, b, center, allowed)
-    C = A @ factor
+    C = matmul(A, factor)
     h = row_norms(C)
     error = (center.size + 2) * EPS * (np.abs(A) @ row_norms(factor))
     # A row far from the ellipsoid needs few digits.

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from cutplane._checks import EPS
 from cutplane.ellipsoids import subsolvers
-from cutplane.ellipsoids.accurate import row_norms
+from cutplane.ellipsoids.accurate import matmul, row_norms
 from cutplane.ellipsoids.f2pd import f2pd, first_multipliers
 from cutplane.ellipsoids.start import CENTERED, analytic_center
 from oracles.cut import Array
@@ -63,9 +63,9 @@ def largest(A: Array, b: Array, tol: float, method: str) -> Solution:
             d = np.append(d, np.full(n + 1, beyond))
         x, factor, y, taken = _solve(C, d, aim, method, attempt == 0)
         steps += taken
-        h = row_norms(C @ factor)
+        h = row_norms(matmul(C, factor))
         radius = ((d - C @ x) / h)[y > 0].min()
-        distance = (b - A @ x) / (radius * row_norms(A @ factor))
+        distance = (b - A @ x) / (radius * row_norms(matmul(A, factor)))
         nearest, held = distance.min(), np.flatnonzero(y[: rows.size] > 0)
         solution = Solution(x, factor * (radius * nearest), rows[held], y[held] / h[held], steps)
         depth = max(tol - aim, 0.1 * tol) / n + 4 * n * EPS
