@@ -8,7 +8,7 @@ import numpy as np
 from cutplane._checks import EPS
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.engine.subspace import Subspace
-from cutplane.localizers.protocol import Method
+from cutplane.localizers.protocol import Localizer, Method
 from oracles.cut import Array, Cut
 
 # This many of the latest cuts per dimension go to a deflated localizer; older ones are slack.
@@ -24,7 +24,14 @@ class Deflating:
 
     Attributes:
         subspace: Where the search goes on, or None for the whole space.
+        drift: How far the stand-in may be from the point first sought; 0 before any deflation.
     """
+
+    subspace: Subspace | None
+    drift: float
+    _inner: Localizer
+    _rows: Array
+    _count: int
 
     def __init__(self, method: Method, start: Ellipsoid, subspace: Subspace | None = None) -> None:
         self._method, self._whole = method, subspace
@@ -112,7 +119,7 @@ class Deflating:
         self.subspace, self.drift = self._whole, 0.0
         self._rows, self._count = np.empty((16, start.center.size + 1)), 0
         if self.subspace is not None:
-            shadow = np.linalg.qr(start.factor.T @ self.subspace.basis, mode="r").T
+            shadow = np.linalg.qr(start.factor.T @ self.subspace.basis).R.T
             margin = 1 + 4 * start.center.size * EPS
             start = Ellipsoid(self.subspace.project(start.center), margin * shadow)
         self._inner = self._method(start)

@@ -23,12 +23,6 @@ from cutplane.solvers.fixed_points.search import ADVICE, Search, beyond_region
 from cutplane.status import Status, Verdict
 from oracles.cut import Array, Cut
 
-# An excess over q of up to this many float64 roundings is taken for rounding, and allowed for.
-_FORGIVEN = 1_000
-
-# Without q, the check of rounding allows for a fixed point this many residuals away.
-_FARTHEST = 1e9
-
 _FATAL = (Status.NON_FINITE, Status.ASSUMPTION_VIOLATED)
 
 
@@ -61,7 +55,6 @@ class ContractionClient(Client[FixedPointResult]):
         self._last_point: Array | None = None
         self._tried_radius = math.inf
         self._checked = False
-        self._largest = 0.0
         self._expansion: float | None = None
 
     @property
@@ -83,11 +76,11 @@ class ContractionClient(Client[FixedPointResult]):
         if not (sample.residual < math.inf and sample.size < math.inf):
             self._not_finite(x, closing)
             return ()
-        if proof.accuracy.observe(x, answer):
+        if proof.accuracy.observe(sample, answer):
             self._revise()
         self._check(sample, closing)
         proof.add(sample)
-        self._checked = closing
+        self._checked |= closing
         return self._search.learn(sample)
 
     @np.errstate(all="ignore")
@@ -163,28 +156,14 @@ class ContractionClient(Client[FixedPointResult]):
         self._tried_radius = math.inf
 
     def _check(self, sample: Sample, everything: bool) -> None:
-        """Hold `sample` against q: with the other evaluations, and with the bound claimed."""
-        proof, q, accuracy = self._proof, self._problem.q, self._proof.accuracy
+        """End the run if `sample` contradicts q, or go on without cuts if q was only assumed."""
+        proof, q = self._proof, self._problem.q
         if q is None and (self._expansion or self._problem.size == 1):
             return
-        self._largest = max(self._largest, sample.size)
-        error, reach = proof.error(sample), proof.reach(sample)
-        excess, ratio = proof.record.worst_pair(
-            sample, proof.q, accuracy.unit, everything=everything
-        )
-        distance = min(reach, _FARTHEST * sample.residual) if proof.q >= 1 else reach
-        rounding = accuracy.unit if distance == reach else accuracy.finest
-        excess -= error + accuracy.floor + 2 * rounding * distance
-        overshoot = sample.residual - error - (1 + proof.q) * reach
-        if overshoot > max(excess, 0):
-            excess, ratio = overshoot, sample.residual / reach - 1
+        excess, ratio = proof.contradiction(sample, everything=everything)
         if not excess > 0:
             return
-        forgiven = _FORGIVEN * accuracy.finest * (sample.size + min(self._largest, 1.0))
-        if excess + (0 if accuracy.stated else accuracy.floor) <= forgiven + (
-            0 if accuracy.stated else 4 * accuracy.unit * sample.size
-        ):
-            accuracy.floor += max(2 * excess, error)
+        if proof.accuracy.forgive(excess, sample):
             self._revise()
             return
         proof.reset(void=True)

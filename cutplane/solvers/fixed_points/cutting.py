@@ -13,6 +13,7 @@ from cutplane.localizers.protocol import Method
 from cutplane.solvers.fixed_points.evidence import Sample
 from cutplane.solvers.fixed_points.iteration import NEAR_ROUNDING, Anderson
 from cutplane.solvers.fixed_points.norms import Norm, length
+from cutplane.solvers.fixed_points.pace import Pace
 from cutplane.solvers.fixed_points.proof import Ball, Proof
 from cutplane.solvers.fixed_points.region import Region
 from cutplane.solvers.fixed_points.search import (
@@ -32,34 +33,8 @@ _EDGE, _FIRST_GROWTH = 0.9, 8.0
 # A new localizer gets the cuts of this many of the latest evaluations per variable.
 _REPLAYED = 12
 
-# Old cuts that are applied again in one step, in search of a centre that satisfies them all.
-_RECALLS = 4
-
-
-class Pace:
-    """Tells when a localizer has stopped shrinking."""
-
-    def __init__(self, size: int) -> None:
-        self._size, self._futile, self._steps = size, 0, 0
-        self._radius = self._log_volume = math.inf
-
-    def count(self, *, futile: bool) -> None:
-        self._futile += futile
-        self._steps += 1
-
-    def note(self, radius: float, log_volume: float) -> None:
-        if radius < 0.7 * self._radius:
-            self._radius, self._futile, self._steps = radius, 0, 0
-        if log_volume < self._log_volume - 1:
-            self._log_volume, self._steps = log_volume, 0
-
-    def stalled(self) -> bool:
-        """True after a futile cut at each end of each axis, or far too long without progress.
-
-        Central cuts take a factor e off the volume in 2n steps, and a box restart gives back
-        what some 20n steps have gained.
-        """
-        return self._futile > 2 * self._size + 6 or self._steps > 50 * (self._size + 1)
+# Old cuts per variable that one step applies again, to find a centre that satisfies them all.
+_RECALLS = 10
 
 
 class Cutting(Search):
@@ -169,28 +144,23 @@ class Cutting(Search):
             if localizer.drift:
                 self._deflate = False
                 self.open()
-            elif self._made_up is None or (stuck and not localizer.empty and self._calm()):
+                continue
+            spent = stuck and not localizer.empty and self._calm()
+            if self._made_up is None or spent or not self._grow(self._made_up.radius):
                 return self._ending(localizer)
-            elif not self._grow(self._made_up.radius):
-                return not_found(self._proof)
         return None
 
     def _cuts(self, sample: Sample) -> list[Cut]:
         proof, localizer = self._proof, self.localizer
         step, residual, error = sample.fx - sample.x, sample.residual, proof.error(sample)
-        reach = min(
-            proof.distance(sample.x, self._ball),
-            distance_bound(residual, proof.q, error)
-            if localizer is None or not localizer.drift
-            else math.inf,
-        )
+        reach = proof.distance(sample.x, self._ball)
         if localizer is not None and localizer.drift and (plane := localizer.subspace) is not None:
             # The stand-in is the fixed point of the map projected onto the subspace.
             error += 2 * length(sample.x - plane.lift(plane.project(sample.x))) + EPS * sample.size
             error += step.size * EPS * residual
             step = plane.basis @ (step @ plane.basis)
-            residual = length(step)
-        error += proof.slack * (reach + residual)
+            residual, reach = length(step), reach + localizer.drift
+        error += proof.slack * (min(reach, distance_bound(residual, proof.q, error)) + residual)
         if not residual > error:
             return []
         q = 1.0 if self._problem.q is None else self._problem.q
@@ -209,7 +179,7 @@ class Cutting(Search):
 
     def _measure(self, outer: Ellipsoid) -> tuple[Ball, Array]:
         """The ball around `outer` in the problem's norm, and its Euclidean semi-axes."""
-        axes = np.linalg.svd(outer.factor, compute_uv=False)
+        axes = outer.semi_axes
         radius = axes[0]
         if type(self._norm) is not Norm:
             radius = np.linalg.norm(self._norm.whiten(outer.factor.T), 2)
@@ -219,7 +189,7 @@ class Cutting(Search):
         """Measure what is left, give the proof what that shows, and deflate if it is flat."""
         proof, size = self._proof, self._problem.size
         self._due = 1 + size // 8  # measuring costs O(n³), and a step gains only O(1/n)
-        for _ in range(_RECALLS):
+        for _ in range(_RECALLS * size):
             if localizer.empty:
                 return
             self.enclosure = outer = localizer.outer()
@@ -242,12 +212,10 @@ class Cutting(Search):
             proof.offer(ball)
         if self._deflate and proof.q < 1 and ball.radius > self._problem.tol:
             leverage = 1 / math.sqrt((1 - proof.q) * (1 + proof.q))
-            # Huang and Sikorski, eq. 2.1, halved to leave the last dimension a share of tol.
-            thinness = self._problem.tol / (2 * size * leverage)
-            if localizer.subspace is not None or axes[-1] <= thinness:
-                if localizer.deflate(thinness, leverage):
-                    self._pace, self._due = Pace(size), 0
-                    self._ball = Ball(ball.center, ball.radius + localizer.drift)
+            thinness = self._problem.tol / (size * leverage)  # Huang and Sikorski, eq. 2.1
+            flat = localizer.subspace is not None or axes[-1] <= thinness
+            if flat and localizer.deflate(thinness, leverage):
+                self._pace, self._due = Pace(size), 0
 
     def _calm(self, errors: float | None = None) -> bool:
         """Whether some residual is so small that it may be nothing but error."""
@@ -295,7 +263,7 @@ class Cutting(Search):
 
     def _ending(self, localizer: Deflating) -> Verdict | None:
         """What it means that the localizer is spent. None if Anderson steps should go on."""
-        if localizer.empty:
+        if localizer.empty and self._made_up is None:
             return beyond_region(self._proof) if self._leaning else contradicted(self._proof)
         # Cuts stall at a residual of about √(error·reach), and secants can take it down to error.
         self._polish = Anderson(self._proof)
@@ -316,7 +284,8 @@ class Cutting(Search):
             proof.doubt_region()
             if polish.held_back():
                 return beyond_region(proof)
-        return at_rounding(proof)
+        lost = self._made_up is not None and not self._calm()
+        return not_found(proof) if lost else at_rounding(proof)
 
 
 def _log_volume(ellipsoid: Ellipsoid) -> float:

@@ -15,6 +15,9 @@ _MOST_NUMBERS, _FEWEST_KEPT = 8_000_000, 4
 # An evaluation is compared at once with the latest ones that fit in this many numbers.
 _COMPARED_NUMBERS, _FEWEST_COMPARED = 16_000, 4
 
+# An excess over q of up to this many times the usual float64 error is taken for rounding.
+_FORGIVEN = 1_000
+
 # Points in favour of "f computes in float32 but returns float64" that settle it.
 _SINGLE_VERDICT = 5
 
@@ -44,20 +47,32 @@ class Accuracy:
         # Costs nothing, and keeps a search for a fixed point at 0 from chasing ever smaller errors.
         self.floor += tol * EPS / 16
         self.stated = noise is not None
-        self._eps, self._votes = EPS, 0.0
+        self._eps, self._votes, self._largest = EPS, 0.0, 0.0
 
     def error(self, sample: Sample) -> float:
         """The part of the error that does not depend on the distance to the fixed point."""
         return self.floor + self.unit * sample.size
 
-    def observe(self, x: Array, answer: np.ndarray) -> bool:
+    def forgive(self, excess: float, sample: Sample) -> bool:
+        """Allow from now on for an `excess` over q that rounding may explain. False if it cannot."""
+        # Near a fixed point at 0, a map's terms may still be as large as its earlier values.
+        allowed = _FORGIVEN * self.finest * (sample.size + min(self._largest, 1.0))
+        if not self.stated:
+            allowed += 4 * self.unit * sample.size - self.floor
+        if excess > allowed:
+            return False
+        self.floor += max(2 * excess, self.error(sample))
+        return True
+
+    def observe(self, sample: Sample, answer: np.ndarray) -> bool:
         """Note the precision of `answer`. True if that changes the errors of earlier ones."""
+        self._largest = max(self._largest, sample.size)
         if self.stated:
             return False
         if answer.itemsize < 8:
             self._eps = max(self._eps, float(np.finfo(answer.dtype).eps))
         elif self._votes > -math.inf:
-            self._votes += _single_precision_votes(x, answer)
+            self._votes += _single_precision_votes(sample.x, answer)
         hidden = float(np.finfo(np.float32).eps) if self._votes >= _SINGLE_VERDICT else 0.0
         before, self.unit = self.unit, self._roundings * max(self._eps, hidden)
         return self.unit != before

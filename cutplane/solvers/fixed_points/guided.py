@@ -20,6 +20,9 @@ from oracles.cut import Array, Cut
 # A step that leaves the localizer stops this share of the way from its centre to its edge.
 _PULL_BACK = 0.7
 
+# If a star proves nothing, a localizer starts this many arms per variable around it.
+_AROUND_STAR = 100
+
 # After this many NaNs at centres, the map's domain is too narrow for a localizer.
 _MOST_RETREATS = 6
 
@@ -33,10 +36,17 @@ class Star:
         self.points = self._center + np.concatenate([arms, -arms])
         self.samples: list[Sample] = []
 
+    def take(self, sample: Sample) -> None:
+        """Keep `sample` if it is the next point, or that point as the caller rounded it."""
+        point = self.points[len(self.samples)]
+        if length(sample.x - point) <= length(point - self._center) / 4:
+            self.samples.append(sample)
+
     def ball(self) -> Ball:
+        """The ball that the samples prove, once all are taken."""
         proof, size = self._proof, self._center.size
         norm, shape = proof.problem.norm, (2, size, size)
-        offsets = norm.whiten(self.points - self._center).reshape(shape)
+        offsets = norm.whiten(np.array([s.x - self._center for s in self.samples])).reshape(shape)
         steps = norm.whiten(np.array([s.fx - s.x for s in self.samples])).reshape(shape)
         errors = np.array([proof.error(s) + proof.slack * s.residual for s in self.samples])
         radius = star_radius(offsets, steps, errors.reshape(2, size), proof.slack)
@@ -56,7 +66,7 @@ class Guided(Search):
         self._cutting = Cutting(proof, method, deflate=False)
         self._star: Star | None = None
         self._cuts_on = self._guessing = False
-        self._starred_at = math.inf
+        self._starred = False
         self._wait = self._penalty = self._retreats = 0
         self._guess: float | None = None
 
@@ -77,9 +87,8 @@ class Guided(Search):
         return self._cutting.screen(x) if self._cuts_on else ()
 
     def learn(self, sample: Sample) -> Sequence[Cut]:
-        if (star := self._star) is not None:
-            if np.array_equal(sample.x, star.points[len(star.samples)]):
-                star.samples.append(sample)
+        if self._star is not None:
+            self._star.take(sample)
             return ()
         self.anderson.learn(sample)
         if not self._cuts_on:
@@ -108,17 +117,17 @@ class Guided(Search):
 
     def review(self) -> Verdict | None:
         proof, size = self._proof, self._problem.size
-        if not proof.record.count or proof.ball.radius <= self._problem.tol / 2:
+        if not proof.record.count:
             return None
         if self._retreats >= _MOST_RETREATS:
             return self.anderson.review()
         if self._star is None and (arm := self._arm()):
-            self._starred_at = proof.calmest.residual
+            self._starred = True
             star = Star(proof, arm)
             if all(self._problem.region.pull_in(point) is point for point in star.points):
                 self._star = star
             else:
-                self._open(100 * size * arm * self._problem.norm.stretch)
+                self._open(_AROUND_STAR * size * arm * self._problem.norm.stretch)
         if self._star is not None:
             if len(self._star.samples) < 2 * size:
                 return None
@@ -126,7 +135,7 @@ class Guided(Search):
             proof.offer(star.ball())
             if proof.ball.radius <= self._problem.tol:
                 return None
-            self._open(100 * size * length(star.points[0] - proof.calmest.x))
+            self._open(_AROUND_STAR * size * length(star.points[0] - proof.calmest.x))
         if not self._cuts_on:
             if self.anderson.review() is None and self.anderson.since_halved <= size + 3:
                 return None
@@ -144,8 +153,9 @@ class Guided(Search):
         proof, tol = self._proof, self._problem.tol
         calmest = proof.calmest
         error = proof.error(calmest)
-        if 2 * error < tol * (1 - proof.q) or self._starred_at < math.inf:
+        if 2 * error < tol * (1 - proof.q) or self._starred:
             return 0.0
+        # Shorter arms would drown in the residual, and longer ones would prove too wide a ball.
         spread = 4 * math.sqrt(self._problem.size) * self.anderson.gain
         shortest, longest = spread * (calmest.residual + error), tol / spread
         if 10 * shortest > longest and calmest.residual > 2 * error:

@@ -14,7 +14,14 @@ from cutplane.solvers.fixed_points.search import Search, at_rounding, beyond_reg
 from cutplane.status import Verdict
 from oracles.cut import Array, Cut
 
-P = dict(mis=3.0, keep=0.5, pat=10, flip=1, least=3)
+# A residual this many times the secants' forecast shows that the older half of them is stale.
+_MISMATCH, _FEWEST_KEPT = 2.0, 3
+
+# Anderson steps without a better residual that bring in as many plain ones. It grows with use.
+_PATIENCE = 8
+
+# A squared step stands for at most this many plain ones.
+_LONGEST_LEAP = 64
 
 # Without a q, a residual that has not halved in this many evaluations is given up.
 _GIVE_UP = 1_000
@@ -108,12 +115,26 @@ class Anderson(Banach):
         self._forecast = self._shortest = self._trust = math.inf
         self._stride = self.gain = 1.0
         self._idle = self._plain_left = 0
-        self._patience = P["pat"]
+        self._patience = _PATIENCE
+        self._trail: list[Move] = []
+        self._front: Move | None = None
 
     def propose(self) -> Array:
         if not self._step.size or self._plain_left:
-            return self._last.target
+            return self._follow_flow() if len(self._trail) == 3 else self._last.target
         return self.extrapolate()
+
+    def _follow_flow(self) -> Array:
+        """A squared step (Varadhan and Roland, 2008) from the last plain ones.
+
+        A map that does not contract may have a least residual that is not zero. Secants are
+        drawn to it, while this step goes on where plain iteration would.
+        """
+        _, before, last = self._trail
+        first = before.target - before.sample.x
+        bend = last.target - last.sample.x - first
+        alpha = float(np.clip(length(first) / (length(bend) or 1e-300), 1, _LONGEST_LEAP))
+        return self._problem.region.pull_in(before.sample.x + alpha * (2 * first + alpha * bend))
 
     def extrapolate(self) -> Array:
         """The point of the region where the secants expect the least residual."""
@@ -137,19 +158,22 @@ class Anderson(Banach):
         self._step = self._problem.norm.whiten(self._last.target - sample.x)
         size = length(self._step)
         self._trust *= 1.5
-        if size > P["mis"] * self._forecast + self._proof.error(sample):
-            self._secants.keep(max(int(P["keep"] * self._secants.count), P["least"]))
+        if size > _MISMATCH * self._forecast + self._proof.error(sample):
+            self._secants.keep(max(self._secants.count // 2, _FEWEST_KEPT))
         self._forecast = math.inf
         if earlier.size:
             self._add_secant(before, self._step - earlier)
         self._idle = 0 if size < self._shortest or not self._since_improved else self._idle + 1
         self._shortest = min(self._shortest, size)
+        if self._plain_left and self._problem.q is None:
+            self._idle, self._front = 0, self._last
+            self._trail = [*(self._trail if len(self._trail) < 3 else []), self._last]
         self._plain_left = max(self._plain_left - 1, 0)
         return ()
 
     def review(self) -> Verdict | None:
         if self._idle > self._patience and self._stride == 1:
-            self._fall_back(self._idle)
+            self._fall_back(self._idle, None if self.since_halved < 2 * self._idle else self._front)
             self._patience += 2
         return super().review()
 
@@ -161,8 +185,9 @@ class Anderson(Banach):
         self._fall_back(1)
         return True
 
-    def _fall_back(self, steps: int) -> None:
-        self._last, self._idle, self._plain_left, self._stride = self._least, 0, steps, 1.0
+    def _fall_back(self, steps: int, start: Move | None = None) -> None:
+        self._last, self._trail = start or self._least, []
+        self._idle, self._plain_left, self._stride = 0, steps, 1.0
         self._step = self._problem.norm.whiten(self._last.target - self._last.sample.x)
         self._secants.keep(0)
 

@@ -123,14 +123,15 @@ class MatrixNorm(Norm):
 def parse_norm(norm: Any, size: int, is_complex: bool) -> Norm:
     """The norm that the caller named, on vectors of `size` real numbers."""
     entries = size // 2 if is_complex else size
-    if np.ndim(norm) == 0:
+    shape = norm.shape if isinstance(norm, np.ndarray) else np.array(norm, dtype=object).shape
+    if not shape:
         if isinstance(norm, bool | str) or norm not in (1, 2, math.inf):
             raise ValueError(
                 f"norm must be 2, 1, np.inf or a positive definite matrix, got {norm!r}"
             )
         return Norm(size) if norm == 2 or entries == 1 else EntrywiseNorm(size, norm, is_complex)
-    if np.shape(norm) != (entries, entries):
-        raise ValueError(f"norm has shape {np.shape(norm)}, expected {(entries, entries)} for x0")
+    if shape != (entries, entries):
+        raise ValueError(f"norm has shape {shape}, expected {(entries, entries)} for x0")
     if not is_complex:
         return MatrixNorm(_checks.real_array("norm", norm))
     real, imaginary = (_checks.real_array("norm", part(norm)) for part in (np.real, np.imag))

@@ -12,6 +12,10 @@ from cutplane.solvers.fixed_points.region import Region
 from oracles.contraction import distance_bound, residual_ball
 from oracles.cut import Array
 
+# Without a q below 1, the check of q allows for the rounding of a fixed point this many residuals
+# away.
+_FARTHEST = 1e9
+
 
 @attrs.frozen(eq=False)
 class Problem:
@@ -99,6 +103,22 @@ class Proof:
         """A bound on the error of `sample` that does not rest on the region."""
         own = distance_bound(self._residual(sample), self.q, self.error(sample))
         return math.inf if self._void else min(own, self.distance(sample.x, self.ball))
+
+    def contradiction(self, sample: Sample, *, everything: bool) -> tuple[float, float]:
+        """By how much more than rounding a new `sample` breaks q, and the factor that it shows.
+
+        It is held against the recent evaluations or `everything`, and against the bound claimed.
+        """
+        accuracy, error, reach = self.accuracy, self.error(sample), self.reach(sample)
+        excess, ratio = self.record.worst_pair(sample, self.q, accuracy.unit, everything=everything)
+        far = accuracy.unit * reach
+        if self.q >= 1:
+            far = min(far, accuracy.finest * _FARTHEST * sample.residual)
+        excess -= error + accuracy.floor + 2 * far
+        overshoot = sample.residual - error - (1 + self.q) * reach
+        if overshoot > max(excess, 0):
+            return overshoot, sample.residual / reach - 1
+        return excess, ratio
 
     def reset(self, *, void: bool = False) -> None:
         """Forget the bounds because the accuracy has changed, or for good if they are `void`."""

@@ -49,7 +49,7 @@ class Region:
             return x
         way /= length(way)
         along = float(base @ way)
-        reach = self.radius * (math.sqrt(max(along**2 + 1 - base @ base, 0.0)) - along)
+        reach = self.radius * (math.sqrt(max(along**2 + 1 - float(base @ base), 0.0)) - along)
         while (margin := 2 * margin) < 1:
             inside = self.start + reach * (1 - margin) * way
             inside = inside if self.box is None else np.clip(inside, *self.box)

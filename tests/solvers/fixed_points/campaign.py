@@ -32,7 +32,7 @@ def _in_matrix_norm(problem, rng):
 
 
 def random_problem(seed):
-    """A problem and the keywords to solve it with. Its tolerance is within the arithmetic's reach."""
+    """A problem and the keywords to solve it with. The arithmetic can reach its tolerance."""
     rng = np.random.default_rng(seed)
     twist, n = TWISTS[seed % len(TWISTS)], int(rng.choice([1, 2, 2, 3, 3, 4, 5, 7]))
     scale = (
