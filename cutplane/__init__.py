@@ -1,27 +1,60 @@
-"""Fixed points and nonsmooth convex minimization with proved error bounds."""
+"""Fixed points and nonsmooth convex minimization with proved error bounds.
 
-from importlib import import_module
-from typing import Any
+The public interface is this namespace, `cutplane.plot` and `oracles`. Submodules are private.
+"""
 
-_HOMES = {
-    "oracles.cut": ["Cut"],
-    "cutplane.status": ["Status", "Verdict"],
-    "cutplane.results": ["Run"],
-    "cutplane.ellipsoids.ellipsoid": ["Ellipsoid"],
-    "cutplane.ellipsoids.inscribed": ["inscribed_ellipsoid"],
-    "cutplane.ellipsoids.enclosing": ["enclosing_ellipsoid"],
-    "cutplane.localizers.protocol": ["Localizer"],
-    "cutplane.localizers.methods": ["Inscribed", "Circumscribed"],
-    "cutplane.engine.client": ["Client"],
-    "cutplane.engine.loop": ["Engine"],
-    "cutplane.solvers.fixed_points": ["fixed_point", "FixedPointSolver"],
-    "cutplane.solvers.convex": ["minimize", "maximize", "find_point", "Minimizer", "scipy_method"],
-    "cutplane.solvers.conic": ["solve_conic", "conic_iteration_bound"],
-}
+from cutplane import plot
+from cutplane.ellipsoids.ellipsoid import Ellipsoid
+from cutplane.ellipsoids.enclosing import EnclosingResult, enclosing_ellipsoid
+from cutplane.ellipsoids.inscribed import InscribedResult, inscribed_ellipsoid
+from cutplane.engine.client import Client
+from cutplane.engine.loop import Engine
+from cutplane.localizers.methods import Circumscribed, Inscribed
+from cutplane.localizers.protocol import Localizer
+from cutplane.results import Run
+from cutplane.solvers.conic import ConicResult, conic_iteration_bound, solve_conic
+from cutplane.solvers.convex import (
+    MaximizeResult,
+    Minimizer,
+    MinimizeResult,
+    PointResult,
+    find_point,
+    maximize,
+    minimize,
+    scipy_method,
+)
+from cutplane.solvers.fixed_points import FixedPointResult, FixedPointSolver, fixed_point
+from cutplane.status import Status, Verdict
+from oracles.cut import Cut
 
-
-def __getattr__(name: str) -> Any:
-    for home, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(home), name)
-    raise AttributeError(name)
+__all__ = [
+    "Circumscribed",
+    "Client",
+    "ConicResult",
+    "Cut",
+    "Ellipsoid",
+    "EnclosingResult",
+    "Engine",
+    "FixedPointResult",
+    "FixedPointSolver",
+    "Inscribed",
+    "InscribedResult",
+    "Localizer",
+    "MaximizeResult",
+    "MinimizeResult",
+    "Minimizer",
+    "PointResult",
+    "Run",
+    "Status",
+    "Verdict",
+    "conic_iteration_bound",
+    "enclosing_ellipsoid",
+    "find_point",
+    "fixed_point",
+    "inscribed_ellipsoid",
+    "maximize",
+    "minimize",
+    "plot",
+    "scipy_method",
+    "solve_conic",
+]

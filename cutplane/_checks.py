@@ -3,7 +3,7 @@
 import math
 import numbers
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -57,7 +57,9 @@ def positive(name: str, value: Any, *, zero: bool = False) -> float:
 
 
 def count(name: str, value: Any) -> int:
-    """`value` as an integer of at least 1. Whole floats such as 1e4 are accepted."""
+    """`value` as an integer of at least 1. Whole floats such as 1e4 pass, and so does inf."""
+    if real_number(name, value) == math.inf:
+        return sys.maxsize
     number = positive(name, value)
     if not number.is_integer():
         raise ValueError(f"{name} must be a whole number, got {value!r}")
@@ -105,7 +107,7 @@ def box(bounds: Any, size: int) -> tuple[Array, Array]:
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         ends = [bounds.lb, bounds.ub]
     else:
-        pairs = np.array(bounds, dtype=object)
+        pairs = np.array(list(bounds) if isinstance(bounds, Iterator) else bounds, dtype=object)
         if pairs.ndim == 0 or pairs.shape[-1] != 2:
             raise ValueError("bounds must be SciPy's Bounds or a sequence of (lower, upper) pairs")
         pairs = pairs.reshape(-1, 2)

@@ -15,8 +15,6 @@ from cutplane import Client, Cut, Ellipsoid, Engine, Inscribed, Status, Verdict
 class LevelSets(Client):
     """Minimizes over `region`. An answer is the value, and a function from a level to its cut."""
 
-    localizer = None  # a plain attribute, in place of the protocol's read-only property
-
     def __init__(self, region, tol):
         self.localizer, self.tol = Inscribed()(region), tol
         self.x, self.best = region.center, math.inf

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -52,7 +52,7 @@ _set_normal, _set_offset = (vars(Cut)[name].__set__ for name in ("normal", "offs
 
 
 def trusted_cut(normal: Array, offset: float) -> Cut:
-    """A Cut that shares `normal`, a contiguous float64 vector. It costs a third of a checked one."""
+    """A Cut that shares a contiguous float64 `normal`. It skips the copy and the checks."""
     cut = object.__new__(Cut)
     _set_normal(cut, normal)
     _set_offset(cut, offset)
@@ -70,7 +70,7 @@ def as_cuts(answer: object, size: int, source: str) -> list[Cut]:
     """
     if answer is None:
         return []
-    cuts = list(answer) if isinstance(answer, Sequence) else [answer]
+    cuts: list[Any] = list(answer) if isinstance(answer, Sequence) else [answer]
     if not cuts:
         raise ValueError(f"{source} returned an empty sequence; return None for a feasible point")
     for cut in cuts:

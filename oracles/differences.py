@@ -20,12 +20,25 @@ from oracles.cut import Array
 ROUNDINGS = 4
 
 # A cut is about as good as an exact one when its brackets are this narrow, times 1/n of its slope.
-_BRACKET_WIDTH = 0.003
+_BRACKET_WIDTH = 0.01
+
+# Values on a coarser grid than this, relative to their size, are round numbers and not rounded.
+_COARSEST_GRAIN = 1e-6
 
 
 def first_step(size: int) -> float:
     """A step, as a share of each axis, that is short enough to miss most kinks."""
     return 1e-2 / size**2.5
+
+
+def _hidden_rounding(values: Array) -> float:
+    """Values in which large terms have cancelled are all multiples of those terms' rounding."""
+    distinct = set(values.tolist())
+    if len(distinct) < 3:
+        return 0.0
+    ratios = (value.as_integer_ratio() for value in distinct if value)
+    grain = min((top & -top) / bottom for top, bottom in ratios)
+    return ROUNDINGS * grain if grain < _COARSEST_GRAIN * max(1.0, *map(abs, distinct)) else 0.0
 
 
 class Bracket(NamedTuple):
@@ -71,6 +84,7 @@ class Stencil:
         steepest = np.abs(slope) + np.abs(inverse @ (ahead - behind)) / 2
         sizes = sizes + np.abs(self.points - self.point).max(axis=0)
         noise += ROUNDINGS * eps * float(np.abs(values).max() + steepest @ sizes)
+        noise = max(noise, _hidden_rounding(np.append(values, value)))
         half_widths = np.abs(ahead - behind) / 2 + 2 * noise
         # Solving for the slope rounds each of its entries, which the half-widths must cover too.
         solving = (self.point.size + 2) * sys.float_info.epsilon
@@ -85,7 +99,7 @@ class Stencil:
         )
 
     def _better_step(self, ahead: Array, behind: Array, noise: float) -> float:
-        """Bending widens the brackets in proportion to the step, and noise in inverse proportion."""
+        """Bending widens the brackets in proportion to the step, and noise inversely."""
         n = self.point.size
         rise, bend = math.hypot(*(ahead + behind)), math.hypot(*(ahead - behind))
         blur = 4 * noise * math.sqrt(n)

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from cutplane._jit import kernel
 from cutplane.ellipsoids.dense import back_substitute, blank, cholesky, eliminate, multiply, padded
 from cutplane.ellipsoids.frame import move, pack, unpack, whiten

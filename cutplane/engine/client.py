@@ -1,7 +1,7 @@
 """What the engine needs from a client."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from cutplane.localizers.protocol import Localizer
 from cutplane.results import Run
@@ -17,11 +17,18 @@ class Client(Protocol[R_co]):
     Each step calls `propose`, `screen`, then `cuts` unless the point was screened out, and ends
     with `verdict` and `standing`. `verdict` is also called before the first step. Subclass this
     protocol to inherit a `screen` that lets every point through.
+
+    Attributes:
+        localizer: Where the engine sends the cuts. The client may replace it, or have none yet.
     """
 
-    @property
-    def localizer(self) -> Localizer | None:
-        """Where the engine sends the cuts. The client may replace it, or have none yet."""
+    if TYPE_CHECKING:  # read-only, so that an attribute and a property both satisfy it
+
+        @property
+        def localizer(self) -> Localizer | None: ...
+
+    else:
+        localizer = None
 
     def propose(self) -> Array:
         """The next point. Called only while `verdict` gives None."""

@@ -138,7 +138,7 @@ class CircumscribedEllipsoid:
         n = self._size
         self._until_upkeep = self._upkeep_period
         extents = np.linalg.norm(self._state[:n], axis=0)
-        for j in np.flatnonzero(extents > 2 * math.sqrt(n) * self._half_widths):
+        for j in np.flatnonzero(extents > 2 * math.sqrt(n) * self._half_widths).tolist():
             half = self._half_widths[j] + EPS * abs(self._origin[j])
             axis = np.eye(1, n, j)[0]
             _slab(self._state, axis, self._origin[j] - half, self._origin[j] + half)

@@ -13,7 +13,10 @@ from cutplane.localizers.protocol import Localizer, Method
 
 SUBSOLVERS = ("f2pd", "f1pd", "ellip", "ellip-pd")
 
-_FEWER_VARIABLES = "Use a first-order method, or fewer variables."
+
+def _check_size(start: Ellipsoid) -> None:
+    # An epigraph or a homogenized problem adds one dimension to the caller's variables.
+    _checks.localizer_size("start", start.center.size - 1, "Use a first-order method.")
 
 
 @attrs.frozen
@@ -21,7 +24,7 @@ class Circumscribed:
     """The ellipsoid method: O(n²) arithmetic a cut, and O(n²) cuts for each digit."""
 
     def __call__(self, start: Ellipsoid) -> Localizer:
-        _checks.localizer_size("start", start.center.size, _FEWER_VARIABLES)
+        _check_size(start)
         return Interval(start) if start.center.size == 1 else CircumscribedEllipsoid(start)
 
 
@@ -51,7 +54,7 @@ class Inscribed:
             _checks.count("max_rows", self.max_rows)
 
     def __call__(self, start: Ellipsoid) -> Localizer:
-        _checks.localizer_size("start", start.center.size, _FEWER_VARIABLES)
+        _check_size(start)
         if start.center.size == 1:
             return Interval(start)
         return Polytope(start, **attrs.asdict(self))

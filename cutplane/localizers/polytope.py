@@ -49,6 +49,8 @@ class Polytope:
         self._max_rows = max_rows or 2 * n + math.ceil(8 * n * math.log(n))
         self._gap = _LOOSE_GAP * n if gamma is None else -math.log(gamma)
         self._empty = self._exhausted = self._stale = False
+        self._normals, self._offsets = np.empty((4 * n, n)), np.empty(4 * n)
+        self._y, self._m = np.empty(4 * n), 0
         self.restarts = 0
         self._box(start)
 
@@ -90,17 +92,15 @@ class Polytope:
 
     def _box(self, around: Ellipsoid) -> None:
         """Start again from the box around an ellipsoid (Huang and Sikorski, step 4)."""
-        n = self._size
         # A triangular factor stays triangular, which shows its volume on the diagonal.
-        self._factor = np.linalg.qr(around.factor[::-1].T, mode="r").T[::-1, ::-1].copy()
+        self._factor = np.linalg.qr(around.factor[::-1].T).R.T[::-1, ::-1].copy()
         self._center, self._outer, self._uncertified = around.center, around, False
         normals = np.linalg.inv(self._factor)
         normals = np.vstack([normals, -normals])
         sizes = np.abs(around.center) + np.linalg.norm(around.factor, axis=1)
         offsets = normals @ around.center + np.linalg.norm(normals @ around.factor, axis=1)
         offsets += (np.count_nonzero(normals, axis=1) + 2) * EPS * (np.abs(normals) @ sizes)
-        self._normals, self._offsets = np.empty((4 * n, n)), np.empty(4 * n)
-        self._y, self._m = np.empty(4 * n), 0
+        self._m = 0
         for normal, offset in zip(normals, offsets, strict=True):
             self._m = admit(self._normals, self._offsets, self._y, self._m, normal, offset)
         self._y[: self._m] = 0.5
@@ -167,8 +167,9 @@ class Polytope:
                 break
             if outcome == CENTERED and self._inscribe(A, b, y, center, factor) < math.inf:
                 _, b, errors, blur = self._rows(center, factor)
-                mean = float(y @ b) / self._size
-                if 4 * b.min() > mean > min(blur, y @ errors[:, 1] / self._size) >= 0:
+                if blur == math.inf:
+                    break
+                if 4 * self._size * b.min() > y @ b > y @ errors[:, 1]:
                     return center, factor, y, b
             elif outcome != EMPTY:
                 break

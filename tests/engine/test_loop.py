@@ -142,7 +142,9 @@ A = np.random.default_rng(0).normal(size=(600, 200))
 def started(result):
     if result.nfev == 30:
         print(flush=True)
-cutplane.minimize(lambda x: (abs(A @ x).sum(), np.sign(A @ x) @ A), A[0], jac=True, callback=started)
+def fun(x):
+    return abs(A @ x).sum(), np.sign(A @ x) @ A
+cutplane.minimize(fun, A[0], jac=True, callback=started)
 """
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     handler = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"

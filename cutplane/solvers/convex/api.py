@@ -154,7 +154,7 @@ def minimize(
             subgradient, or None to use values only, at 2n + 1 evaluations a cut.
         bounds: SciPy's `Bounds`, or a (lower, upper) pair per variable, with None for no limit.
         constraints: One or a list of: separation oracles, cones, SciPy's `LinearConstraint`,
-            convex `NonlinearConstraint`, and SciPy's dicts. `fun` is called at feasible points only.
+            convex `NonlinearConstraint`, and SciPy's dicts. `fun` sees feasible points only.
         radius: The answer lies within this Euclidean distance of `x0`.
         tol: The gap to prove, relative to the value where that exceeds 1.
         noise: A bound on the absolute error of a value, beyond a few roundings.

@@ -179,7 +179,7 @@ class Bundle:
         return rows[:, NOISE] + np.einsum("ij,ij->i", tilts, farthest)
 
     def relax(self, box: Array, *, grown: bool) -> None:
-        """Set every slack anew for `box`. Unless the region has `grown`, the old ones still hold."""
+        """Set every slack anew for `box`. The old ones hold unless the region has `grown`."""
         rows = self.rows
         points, slopes, _ = self.split(rows)
         slack = self.errors(rows, box)

@@ -8,6 +8,7 @@ import numpy as np
 
 from cutplane import _checks
 from cutplane.solvers.convex.inequality import Inequality, VectorFunction
+from oracles.cones import Product, Zero, as_oracle
 from oracles.cut import Array, SeparationOracle
 
 
@@ -34,7 +35,9 @@ def read_constraints(given: Any, start: Array, bounds: tuple[Array, Array]) -> C
     found = Constraints(np.empty((0, n)), np.empty(0), np.empty(0))
     for item in items:
         if isinstance(item, Mapping):
-            kind = _checks.choice("constraints' 'type'", item.get("type"), ("eq", "ineq"))
+            kind = _checks.choice(
+                "constraints' 'type'", str(item.get("type")).lower(), ("eq", "ineq")
+            )
             args = item.get("args", ())
             args = tuple(args) if isinstance(args, list) else _checks.extra_arguments(args)
             ends = 0.0, 0.0 if kind == "eq" else np.inf
@@ -48,11 +51,7 @@ def read_constraints(given: Any, start: Array, bounds: tuple[Array, Array]) -> C
         elif all(hasattr(item, name) for name in ("fun", "lb", "ub")):
             _add_function(found, item.fun, item.jac, (), (item.lb, item.ub), start, bounds)
         elif hasattr(item, "separate") and hasattr(item, "size"):
-            from oracles.cones import as_oracle
-
-            if item.size != n:
-                raise ValueError(f"constraints has a cone of size {item.size}; x0 has size {n}")
-            found.oracles.append(as_oracle(item))
+            _add_cone(found, item, n)
         elif callable(item):
             found.oracles.append(item)
         else:
@@ -61,6 +60,16 @@ def read_constraints(given: Any, start: Array, bounds: tuple[Array, Array]) -> C
                 f"NonlinearConstraint or SciPy's dicts, got {type(item).__name__}"
             )
     return found
+
+
+def _add_cone(found: Constraints, cone: Any, n: int) -> None:
+    """Zero cones have no interior for cuts to find, so they become equalities."""
+    if cone.size != n:
+        raise ValueError(f"constraints has a cone of size {cone.size}; x0 has size {n}")
+    parts = Product(cone).cones
+    zero = np.repeat([isinstance(part, Zero) for part in parts], [part.size for part in parts])
+    found.add_linear(np.eye(n)[zero], np.zeros(zero.sum()), np.zeros(zero.sum()))
+    found.oracles.append(as_oracle(cone))
 
 
 def _ends(ends: tuple[Any, Any], count: int) -> tuple[Array, Array]:

@@ -143,7 +143,7 @@ class Domain:
         return [(*self.cut_row(origin, cut)[:6], eps) for cut in cuts]
 
     def cut_row(self, x: Array, cut: Cut) -> Row:
-        """A cut as a row at `x`. The cut is taken to be true within a few roundings of its terms."""
+        """A cut as a row at `x`. It is taken to be true within a few roundings of its terms."""
         largest = float(np.abs(cut.normal).max())
         scale = math.ldexp(1.0, min(-math.frexp(largest)[1], 1000))
         normal, offset = cut.normal * scale, cut.offset * scale

@@ -4,11 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cutplane.solvers.convex.bundle import OBJECTIVE
 from cutplane.solvers.convex.search import Search
 from oracles.cut import Array, Cut
 
 # After this many infinite values in a row, stepping back gives way to a guessed cut.
-_STEPS_BACK = 4
+_STEPS_BACK = 7
+
+# Guesses are dropped once they leave this share of the proved gap: they may have cut too much.
+_SPENT_SHARE = 1e-3
 
 
 class Edge:
@@ -25,43 +29,42 @@ class Edge:
 
     def __init__(self, search: Search) -> None:
         self._search = search
-        self._middle, self._count = np.zeros(search.bundle.size), 0
-        self._last_miss = self._middle
         self.met = self.guessed = False
         self.forget()
 
     def forget(self) -> None:
         self.caution, self.misses = 1.0, 0
 
-    def outside(self, w: Array, best: Array) -> Sequence[Cut]:
-        """Take note of an infinite value at `w`."""
-        self.caution, self.misses, self._last_miss = self.caution / 3, self.misses + 1, w
-        self.met = True
-        if not self._count:
-            self._middle = best
+    def outside(self, best: Array) -> Sequence[Cut]:
+        """Take note of an infinite value between `best` and the centre."""
+        self.caution, self.misses, self.met = self.caution / 3, self.misses + 1, True
         return self._guess(best) if self.misses >= _STEPS_BACK else ()
 
-    def inside(self, w: Array, cuts: list[Cut]) -> list[Cut]:
-        """Take note of a finite value at `w`. Adds a guess if its `cuts` spare the centre."""
-        self._count += 1
-        self._middle = self._middle + (w - self._middle) / (self._count + 1)
+    def inside(self, best: Array, cuts: list[Cut]) -> list[Cut]:
+        """Take note of a finite value. Adds a guess if its `cuts` spare a centre that is outside."""
         search = self._search
         if self.misses and search.target is not None:
             center = np.append(search.height, search.target) if search.lifted else search.target
             if all(cut.violation(center) < 0 for cut in cuts):
-                cuts = cuts + self._guess(w)
+                return cuts + self._guess(best)
         self.forget()
         return cuts
 
     def _guess(self, best: Array) -> list[Cut]:
-        """A cut through the last miss, facing away from the points known to be inside."""
-        search, miss = self._search, self._last_miss
-        normal = miss - self._middle
-        if search.target is not None and normal @ (search.target - miss) <= 0:
-            normal = miss - best
-        search.trusted = False
+        """The cut through the centre that stays farthest from the points known to be inside."""
+        from scipy.optimize import nnls
+
+        search, target = self._search, self._search.target
         self.forget()
-        return [search.cut_in_w(normal, float(normal @ miss))]
+        if target is None:
+            return []
+        rows = search.bundle.recent()
+        rays = target - np.vstack([best, search.bundle.split(rows[rows[:, OBJECTIVE] > 0])[0]])
+        rays /= np.linalg.norm(rays, axis=1)[:, None] + 1e-300
+        columns, goal = np.vstack([np.ones(len(rays)), rays.T]), np.eye(1, best.size + 1)[0]
+        normal = nnls(columns, goal, maxiter=100 * len(rays))[0] @ rays
+        search.trusted = False
+        return [search.cut_in_w(normal, float(normal @ target))]
 
     def probe(self, start: Array, random: np.random.Generator) -> Array:
         """A guess at a point of the domain, where none is known: around `start`, at many scales."""
@@ -72,6 +75,8 @@ class Edge:
         directions = ones, -ones, toward, ones * random.normal(size=start.size)
         return start + directions[kind] * 0.1 ** (1 + turn % 8) * (1 + turn // 8 * 3)
 
-    def spent(self, level: float) -> bool:
-        """Whether the guesses leave no room for a value below `level`."""
-        return not self._search.trusted and self._search.guessed_floor > level
+    def spent(self, value: float, goal: float) -> bool:
+        """Whether the guesses leave little room below the best `value`."""
+        search = self._search
+        room = max(4 * goal, _SPENT_SHARE * (value - search.floor))
+        return not search.trusted and search.guessed_floor > value - room

@@ -26,6 +26,9 @@ _GROWTH = 32.0
 # Cuts that leave the centre where it was this many times in a row have stopped helping.
 _IDLE_STEPS = 3
 
+# Rounds of soundings, each a thousand times shallower than the last.
+_SOUNDING_ROUNDS = 3
+
 _NO_POINT = Verdict(Status.INFEASIBLE, "The constraints and the region have no point in common.")
 _THIN = Verdict(
     Status.NO_INTERIOR,
@@ -43,7 +46,7 @@ class Explorer(Client[PointResult]):
         ended: The verdict, once there is one.
         fresh: The start has not been tried yet.
         expected: The last step's cuts should have moved the centre.
-        blurred: Some cuts come from differences.
+        shaken: Queries are jittered, which keeps them off kinks and lines of symmetry.
     """
 
     def __init__(
@@ -54,8 +57,10 @@ class Explorer(Client[PointResult]):
         self.ended: Verdict | None = None
         self.fresh, self.expected = True, False
         self._tried = domain.start
-        self.blurred = blurred or any(not c.function.differentiable for c in domain.inequalities)
-        if self.blurred:  # stencils follow the enclosure's axes
+        self._soundings: list[Array] = []
+        self._sounded = 0
+        self.shaken = blurred or any(not c.function.differentiable for c in domain.inequalities)
+        if self.shaken:  # stencils follow the enclosure's axes
             self.search.period = 1
         box = self.search.region.box
         if not domain.consistent or np.any(box[0] > box[1]):
@@ -73,13 +78,15 @@ class Explorer(Client[PointResult]):
         return self.search.localizer
 
     def propose(self) -> Array:
+        if self._soundings:
+            return self._soundings[-1]
         if self.fresh or self.search.target is None:
             return self.domain.start
         return self.domain.lift(self.jitter(self.search.target))
 
     def jitter(self, w: Array, share: float = 1.0) -> Array:
-        """`w`, moved a little off any kink where cuts come from differences."""
-        if not self.blurred:
+        """`w`, moved a little at random if the search is `shaken`."""
+        if not self.shaken:
             return w
         direction = self.random.normal(size=w.size)
         direction *= 0.02 * share / (w.size + 1) / np.linalg.norm(direction)
@@ -107,6 +114,12 @@ class Explorer(Client[PointResult]):
         if not self.domain.size:
             return None if self.fresh else _NO_POINT
         search, region = self.search, self.search.region
+        if self._soundings:
+            self._soundings.pop()
+            if self._soundings:
+                return None
+            search.renew()
+            self.expected = False
         if not search.advance(self.expected):
             return None
         search.survey()
@@ -114,6 +127,8 @@ class Explorer(Client[PointResult]):
             if self.fresh:  # the start may be feasible even where there is no interior
                 return None
             empty, everywhere = self._proves_empty()
+            if not empty and self._sound():
+                return None
             settled = everywhere if empty else region.reach < region.radius / 2
             if settled or not region.can_grow:
                 return self._empty_within(region.radius) if empty else _THIN
@@ -122,8 +137,30 @@ class Explorer(Client[PointResult]):
             search.survey()
         return None
 
+    def _sound(self) -> bool:
+        """Queue points behind the latest cuts, and say whether there are any.
+
+        Cuts through the points tried never quite empty a set. An oracle that also rejects a
+        point behind its cut gives a deeper one.
+        """
+        bundle, count = self.search.bundle, len(self.domain.oracles)
+        if not count or self._sounded >= _SOUNDING_ROUNDS:
+            return False
+        self._sounded += 1
+        self.screening.thorough = True
+        points, slopes, _ = bundle.split(
+            bundle.rows[bundle.permanent :][-2 * count - bundle.size :]
+        )
+        depth = self.search.region.unit * 10.0 ** (1 - 3 * self._sounded)
+        self._soundings = [
+            self.domain.lift(point - depth * slope / np.linalg.norm(slope))
+            for point, slope in zip(points, slopes, strict=True)
+            if slope.any()
+        ]
+        return bool(self._soundings)
+
     def stalled(self) -> bool:
-        patience = 4 * _IDLE_STEPS if self.blurred else _IDLE_STEPS
+        patience = 4 * _IDLE_STEPS if self.shaken else _IDLE_STEPS
         return self.search.target is None or self.search.idle >= patience
 
     def _proves_empty(self) -> tuple[bool, bool]:
@@ -156,7 +193,9 @@ class Explorer(Client[PointResult]):
 
     def enclosure(self) -> Ellipsoid:
         """What is left, in the caller's coordinates."""
-        left = self.search.region.enclosure
+        search, left = self.search, self.search.region.enclosure
+        if search.localizer and search.trusted and not search.can_lift:
+            left = search.localizer.outer()  # fresher than the last survey
         return Ellipsoid(self.domain.lift(left.center), self.domain.lift_factor(left.factor))
 
     def report(self, run: Run) -> PointResult:

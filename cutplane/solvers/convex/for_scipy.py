@@ -1,6 +1,7 @@
 """`minimize` as a custom method of `scipy.optimize.minimize`."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -45,11 +46,16 @@ def scipy_method(
     """Pass this as ``method=`` to `scipy.optimize.minimize`.
 
     `options` takes the keywords of `minimize`. SciPy's `maxfev` and `maxiter` both mean
-    `max_evals`, `disp` prints the result, and Hessians are ignored. Returns an `OptimizeResult`
-    with the fields of a `MinimizeResult`.
+    `max_evals`, `disp` prints the result, Hessians are ignored, and others draw a warning.
+    Returns an `OptimizeResult` with the fields of a `MinimizeResult`.
     """
     if budgets := [budget for budget in (maxiter, maxfev) if budget is not None]:
         options.setdefault("max_evals", min(budgets))
+    if unknown := sorted(options.keys() - inspect.signature(minimize).parameters.keys()):
+        from scipy.optimize import OptimizeWarning
+
+        warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, 3)
+        options = {name: value for name, value in options.items() if name not in unknown}
     # For jac=True SciPy splits fun in two, which would fail on a Cut or a bare inf.
     if type(fun).__name__ == "MemoizeJac" and getattr(jac, "__self__", None) is fun:
         fun, jac = getattr(fun, "fun", fun), hasattr(fun, "fun") or jac

@@ -82,9 +82,11 @@ class Inequality:
     def slopes(self, x: Array, excesses: Array, chosen: np.ndarray) -> Array:
         """Subgradients of the `chosen` excesses, tested against the values remembered."""
         slopes = self._signs[chosen, None] * self.function.jacobian(x)[self._entries[chosen]]
-        if not np.isfinite(slopes).all():
+        if np.isnan(slopes).any():
             raise ConstraintError(NOT_FINITE)
         for index, slope in zip(chosen, slopes, strict=True):
+            if np.isinf(slope).any():
+                continue
             self._tangents.append((index, x, excesses[index], slope))
             for point in self._points:
                 self._compare(self._tangents[-1], *point)

@@ -76,7 +76,7 @@ class Minimization(Client[Any]):
         share = self._share * edge.caution if self._search.lifted else edge.caution
         if share < 1:
             w = self._proof.w + share * (w - self._proof.w)
-        if explorer.blurred:
+        if explorer.shaken:
             w = explorer.jitter(w, edge.caution)
         return w if self._domain.is_whole else self._domain.lift(w)
 
@@ -135,10 +135,11 @@ class Minimization(Client[Any]):
             return cuts
         if better:
             self._take(x, row[0], value, self._noise + ROUNDINGS * eps * abs(value))
+            self._proof.settle()
         if np.isnan(slope).any():
             return self._end(Status.NON_FINITE, f"The subgradient holds NaN at x = {_short(x)}.")
         self._explorer.expected = False
-        return () if better else self._outside(x, feasible)
+        return self._search.top_cut() if better else self._outside(x, feasible)
 
     def _signed(self, slope: Array, usable: bool) -> Array:
         return np.zeros(slope.size) if not usable else slope if self._sign > 0 else -slope
@@ -179,7 +180,7 @@ class Minimization(Client[Any]):
         cuts = [search.objective_cut(row[2], offset)]
         if search.lifted and (better or self._blurred):
             cuts += search.top_cut()
-        return self._edge.inside(row[0], cuts) if self._edge.met else cuts
+        return self._edge.inside(proof.w, cuts) if self._edge.met else cuts
 
     def _adapt_share(self, fall: float, promised: float) -> None:
         if fall > self._share * promised / 2:
@@ -204,7 +205,9 @@ class Minimization(Client[Any]):
         """An infinite value or slope gives no cut."""
         self._explorer.expected = False
         if proposed and self._proof.value < math.inf:
-            return self._edge.outside(self._domain.project(x), self._proof.w)
+            cuts = self._edge.outside(self._proof.w)
+            self._explorer.expected = bool(cuts)
+            return cuts
         if proposed:
             self._no_value_yet(self._x if self._edge.misses else x)
         return ()
@@ -229,7 +232,7 @@ class Minimization(Client[Any]):
             return None
         while True:
             search.survey()
-            stalled = explorer.stalled() or self._edge.spent(proof.value - 4 * proof.goal)
+            stalled = explorer.stalled() or self._edge.spent(proof.value, proof.goal)
             if proof.outgrown(now=stalled):
                 if not search.region.can_grow:
                     return self._unbounded()
@@ -238,6 +241,7 @@ class Minimization(Client[Any]):
                 return verdict and self._unless_refuted(verdict)
             elif self._worth_renewing():
                 search.renew()
+                explorer.shaken = True
             else:
                 proof.polish()
                 resigned = _AT_DOMAIN_EDGE if self._edge.guessed else proof.too_fine()
@@ -256,10 +260,10 @@ class Minimization(Client[Any]):
         """A stalled localizer gets a new start while such starts still bring progress."""
         proof, (value, gap) = self._proof, self._renewed_at
         self._renewed_at = proof.value, proof.value - self._search.floor
-        fell = proof.value < value - max(proof.goal, 4 * proof.noise)
+        fell = proof.value < value - max(proof.goal, 4 * proof.noise, self._renewed_at[1] / 100)
         self._renewals = 0 if fell or 0 < self._renewed_at[1] < gap / 2 else self._renewals + 1
         self._edge.guessed = not self._search.trusted
-        return self._renewals < (4 if self._edge.guessed else 1)
+        return self._renewals < (2 if self._edge.guessed else 1)
 
     def _unbounded(self) -> Verdict:
         distance = self._search.region.distance(self._proof.w)

@@ -19,8 +19,9 @@ _WIDER, _WIDER_THAN_GIVEN = 1000.0, 2.0
 # Weights are sought once the localizer's own gap is within this factor of the goal.
 _NEAR = 4.0
 
-# A best point this near the edge of the caller's ball, in radii, is held back by it.
-_AT_EDGE = 1e-3
+# A best point this near the edge of the caller's ball, in radii, is held back by it. The second
+# distance serves once rounding lets it come no nearer.
+_AT_EDGE, _AT_EDGE_WHEN_STALLED = 1e-7, 1e-3
 
 
 class Proof:
@@ -175,9 +176,9 @@ class Proof:
         flat = margin > 0.5 or self._meets(
             self._wider(_WIDER_THAN_GIVEN * region.radius, target), target
         )
-        if flat or (last_chance and margin > _AT_EDGE):
+        if flat or (last_chance and margin > _AT_EDGE_WHEN_STALLED):
             return self._finished(" It holds within the given radius.")
-        if margin > _AT_EDGE:
+        if margin > _AT_EDGE and not last_chance:
             return None
         message = (
             "The best point is at the edge of the given radius, and values still improve outward. "

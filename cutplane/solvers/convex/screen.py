@@ -31,6 +31,7 @@ class Screen:
     def __init__(self, domain: Domain, search: Search) -> None:
         self._domain, self._search = domain, search
         self.accepted: Array | None = None  # a point that passed every test
+        self.thorough = False
         self._only_radius = not (domain.has_rows or domain.inequalities or domain.oracles)
 
     def cuts(self, x: Array) -> list[Cut]:
@@ -69,11 +70,13 @@ class Screen:
         return self._search.cut_in_w(normal, float(normal @ region.center) + reach + rounding)
 
     def ask_oracles(self, x: Array) -> list[Cut]:
-        """The answer of the first of the user's oracles that rejects `x`."""
+        """The cuts of the first of the user's oracles that rejects `x`, or of all if `thorough`."""
+        cuts: list[Cut] = []
         for oracle in self._domain.oracles:
-            if cuts := as_cuts(oracle(x.copy()), x.size, "an oracle in constraints"):
-                return cuts
-        return []
+            cuts += as_cuts(oracle(x.copy()), x.size, "an oracle in constraints")
+            if cuts and not self.thorough:
+                break
+        return cuts
 
     def stated(self, x: Array, cuts: Sequence[Cut]) -> list[Cut]:
         """Cuts that the user gave at `x`, checked, kept in the bundle and loosened by rounding."""
@@ -103,6 +106,7 @@ class Screen:
                 [
                     self._domain.row(x, excesses[i], slope, inequality.noise[i], eps)
                     for i, slope in zip(chosen, slopes, strict=True)
+                    if np.isfinite(slope).all()
                 ]
             )
         return []
@@ -117,7 +121,7 @@ class Screen:
             return []
         values = np.array([inequality.excesses(domain.lift(point)) for point in stencil.points])
         rows = []
-        for i in chosen:
+        for i in chosen.tolist():
             found = stencil.bracket(
                 excesses[i], values[:, i], domain.sizes(w), eps, inequality.noise[i]
             )

@@ -29,6 +29,7 @@ class Search:
         top: A bound on the objective at the best point; infinite until there is one.
         floor: A bound below the objective on what is left of the region.
         target: The localizer's centre in w, or None if it can make no more progress.
+        guessed_floor: The same by the present localizer, which is no proof unless it is trusted.
         trusted: False while the localizer holds guessed cuts, on which nothing may rest.
     """
 
@@ -50,7 +51,7 @@ class Search:
     def start(self) -> None:
         """Make a new localizer around what is left, and give it the rows that matter."""
         around, rows = self.region.enclosure, self.bundle.rows
-        self._raise_floor(rows[self.bundle.permanent :][-self._window :])
+        self.floor = max(self.floor, least_row(rows[-self._window :], around.center, around.factor))
         self.lifted = self.can_lift and -math.inf < self.floor and self.top < math.inf
         if self.lifted:
             half = max(self.top - self.floor, 0.0) / 2 + 4 * EPS * abs(self.top) + 1e-150
@@ -138,15 +139,9 @@ class Search:
             self.guessed_floor = middle - half - 4 * EPS * (abs(middle) + half)
             # The factor is upper triangular, so w does not involve its first column.
             outer = Ellipsoid(outer.center[1:], outer.factor[1:, 1:])
+        elif self.top < math.inf:
+            latest = self.bundle.rows[-self.period :]
+            self.guessed_floor = least_row(latest, outer.center, outer.factor)
         if self.trusted:
             self.region.narrow(outer)
-            if self.lifted:
-                self.floor = max(self.floor, self.guessed_floor)
-            elif self.top < math.inf:
-                self._raise_floor(self.bundle.rows[-self.period :])
-
-    def _raise_floor(self, rows: Array) -> None:
-        """Raise the floor to the best that one of `rows` proves over the enclosure."""
-        if len(rows):
-            enclosure = self.region.enclosure
-            self.floor = max(self.floor, least_row(rows, enclosure.center, enclosure.factor))
+            self.floor = max(self.floor, self.guessed_floor)

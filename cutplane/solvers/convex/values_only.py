@@ -37,7 +37,8 @@ class ValuesOnly(Minimization):
     def cuts(self, x: Array, answer: Answer) -> Sequence[Cut]:
         finite = not isinstance(answer[0], Cut) and math.isfinite(answer[0])
         if self._stencil and not (finite and np.array_equal(x, self.propose())):
-            self._stencil, self._step = None, self._stencil.step / 10
+            self._step = self._stencil.step / 10
+            self._stencil = None
         return super().cuts(x, answer)
 
     def _evaluated(

@@ -6,9 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, linprog
 from scipy.sparse import csr_array
+from scipy.special import xlogy
 
 from cutplane import Cut, Status, find_point, minimize
-from oracles import SecondOrder
+from oracles import Product, SecondOrder, Zero
 from tests.solvers.convex.helpers import (
     METHODS,
     Recorder,
@@ -136,6 +137,24 @@ def test_linear_programs_agree_with_linprog(seed, method):
 def test_a_cone_is_a_constraint():
     options = {"bounds": [(None, 1), (None, None), (None, None)], "constraints": SecondOrder(3)}
     assert_certified(minimize(linear(0, 3, 4), [0, 0, 0], jac=True, **options), -5)
+    options["constraints"] = Product(SecondOrder(2), Zero(1))
+    assert_certified(minimize(linear(0, 3, 4), [1, 1, 1], jac=True, **options), -3)
+
+
+@pytest.mark.parametrize("n", [1, 2, 5])
+def test_a_start_where_the_slope_is_infinite(n):
+    def entropy(x):
+        with np.errstate(divide="ignore"):
+            return xlogy(x, x).sum(), np.log(x) + 1
+
+    def root_slopes(x):
+        with np.errstate(divide="ignore"):
+            return 0.5 / np.sqrt(x)
+
+    options = {"x0": np.zeros(n), "jac": True, "bounds": Bounds(0, np.inf)}
+    assert_certified(minimize(entropy, **options), -n / np.e)
+    roots = {"type": "INEQ", "fun": lambda x: np.sqrt(x).sum() - n, "jac": root_slopes}
+    assert_certified(minimize(linear(*np.ones(n)), constraints=roots, **options), n)
 
 
 @each_method

@@ -210,6 +210,14 @@ def test_scipy_method():
     assert results[-1] == result.fun
 
 
+def test_scipy_method_warns_of_options_it_does_not_know():
+    with pytest.warns(scipy.optimize.OptimizeWarning, match="ftol"):
+        result = scipy.optimize.minimize(
+            KINKED, [0, 0], jac=True, method=cutplane.scipy_method, options={"ftol": 1e-9}
+        )
+    assert result.success
+
+
 def test_scipy_method_with_a_cut_for_an_answer():
     def fun(u):
         return Cut([1], 1) if u[0] > 1 else (-u[0], [-1])

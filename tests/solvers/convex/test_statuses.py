@@ -27,7 +27,7 @@ def test_a_radius_that_holds_the_answer_back(method, target):
 
 
 @each_method
-@pytest.mark.parametrize("distance", [0.9, 0.99, 0.998])
+@pytest.mark.parametrize("distance", [0.9, 0.99, 0.99999])
 def test_an_answer_just_inside_the_radius(method, distance):
     target = distance * np.array([0.6, 0.8])
     assert_certified(minimize(distance_l1(target), [0, 0], jac=True, radius=1, method=method), 0)
@@ -102,6 +102,14 @@ def test_cancellation_inside_the_function_is_not_taken_for_concavity(method):
     assert result.lower_bound <= 0
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_cancellation_is_allowed_for_in_differences(seed):
+    z = np.random.default_rng(seed).uniform(100, 1000, 2)
+    result = minimize(lambda x: x @ x - 2 * z @ x + z @ z, [0, 0])
+    assert result.success
+    assert result.lower_bound <= 0
+
+
 @each_method
 @pytest.mark.parametrize("part", [0, 1])
 def test_nan_ends_the_run_with_the_best_point(method, part):
@@ -163,6 +171,13 @@ def test_single_precision(tol, status):
     assert 2.99 < result.lower_bound <= 3
 
 
+def test_a_symmetric_start_does_not_hide_the_edge_of_the_level_set():
+    def fun(x):
+        return np.float32(np.abs(x - 1).sum()), np.sign(x - 1).astype(np.float32)
+
+    assert minimize(fun, [0, 0], jac=True, tol=1e-4).success
+
+
 def test_noise_must_be_stated():
     rng, exact = np.random.default_rng(0), distance_l1(np.array([1.0, 2.0]))
 
@@ -185,6 +200,18 @@ def test_disjoint_balls_are_infeasible(method, radius, apart):
     assert find_point(balls, [1, 2, 3], **options).status is Status.INFEASIBLE
     result = minimize(linear(1, 1, 1), [1, 2, 3], jac=True, constraints=balls, **options)
     assert (result.status, result.nfev, result.fun) == (Status.INFEASIBLE, 0, np.inf)
+
+
+@each_method
+@pytest.mark.parametrize("radius", [None, 20])
+@pytest.mark.parametrize("other", [(3, 1), (2.1, 0), (1, -2, 2, 0.5)])
+def test_disjoint_balls_known_only_by_cuts_through_the_point(method, radius, other):
+    def central(center):
+        return lambda x: None if np.linalg.norm(x - center) <= 1 else Cut.through(x, x - center)
+
+    start = np.zeros(len(other))
+    result = find_point([central(start), central(other)], start, radius=radius, method=method)
+    assert result.status is Status.INFEASIBLE
 
 
 @each_method
