@@ -8,6 +8,7 @@ import numpy as np
 from benchmarks.timing import print_table
 from cutplane import enclosing_ellipsoid, inscribed_ellipsoid
 from cutplane.ellipsoids import design, subsolvers
+from cutplane.ellipsoids.moments import whitened
 from tests.problems.ellipsoids import clusters, sparse_polytope
 
 Rows = Iterator[list[object]]
@@ -62,7 +63,7 @@ def _first_order_steps() -> Rows:
         for method in design.METHODS:
             # The algorithms as published: every step looks at every point.
             p = design.start(lifted, True, method)
-            Q, kappa, _ = design.whitened(lifted, p)
+            Q, kappa, _ = whitened(lifted, p)
             away = method == "todd-yildirim"
             steps[method], _ = design.coordinate_steps(Q, kappa, p, d * EPSILON, away, 10**7)
             cores[method] = int(np.count_nonzero(p))

@@ -10,12 +10,12 @@ from cutplane.ellipsoids.accurate import (
     exact_product,
     graded_product,
     gram,
-    matmul,
     power_of_two,
     product,
     row_norms,
 )
 from cutplane.ellipsoids.ellipsoid import FLAT_ROUNDINGS, Ellipsoid, left_inverse
+from cutplane.ellipsoids.moments import whitened
 from oracles.cut import Array
 
 # A Cholesky factor of the covariance whitens well enough up to this condition of the points.
@@ -46,19 +46,21 @@ def whiten(points: Array, center: Array | None, tol: float) -> Cloud:
     """The points in a round frame of their affine hull, which includes `center` if given."""
     m, d = points.shape
     # In these units every coordinate has the same rounding, so one threshold finds the hull.
-    sizes = np.abs(points).max(axis=0)
+    columns = points.T.copy()
+    sizes = np.abs(columns).max(axis=1)
     scale = power_of_two(sizes if center is None else np.maximum(sizes, np.abs(center)))
-    X = points / scale
+    columns /= scale[:, None]
+    X = columns.T
     origin = X[0] + np.full(m, 1 / m) @ (X - X[0]) if center is None else center / scale
     Z = X - origin
     blur = FLAT_ROUNDINGS * math.sqrt(d) * EPS
     try:
-        root = np.linalg.cholesky(gram(Z) / m)
+        Q, _, root = whitened(Z.T, np.full(m, 1 / m))
         inverse = np.linalg.inv(root)
         condition = (np.abs(inverse) @ row_norms(root)).max()
         round_enough = condition < min(_PLAIN_CONDITION, 1e-3 * tol / (d * EPS))
         if round_enough and np.abs(inverse).sum(axis=1).max() * blur < 0.1:
-            return Cloud(origin * scale, root * scale[:, None], matmul(inverse, Z.T), False)
+            return Cloud(origin * scale, root * scale[:, None], Q, False)
     except np.linalg.LinAlgError:
         pass
     drift = Z.mean(axis=0) if center is None else np.zeros(d)
@@ -78,12 +80,9 @@ def whiten(points: Array, center: Array | None, tol: float) -> Cloud:
 
 def fit(cloud: Cloud, p: Array, centred: bool) -> tuple[Array, Array]:
     """The centre and factor that the weights give, scaled to the farthest point."""
-    held = p.nonzero()[0]
-    mean = np.zeros(len(cloud.Q)) if centred else cloud.Q[:, held] @ p[held]
-    Q = cloud.Q - mean[:, None]
-    part = Q[:, held]
-    root = np.asarray(np.linalg.cholesky(gram(part.T, p[held])), dtype=float)
-    root *= row_norms(matmul(np.linalg.inv(root), Q).T).max()
+    mean = np.zeros(len(cloud.Q)) if centred else cloud.Q @ p
+    _, kappa, root = whitened(cloud.Q - mean[:, None], p)
+    root *= math.sqrt(kappa.max())
     if not cloud.thin:
         return cloud.origin + cloud.frame @ mean, cloud.frame @ root
     center = exact_product(cloud.frame, mean[:, None], plus=cloud.origin[:, None])[:, 0]

@@ -9,8 +9,9 @@ import math
 import numpy as np
 
 from cutplane._jit import kernel
-from cutplane.ellipsoids.accurate import gram, matmul
+from cutplane.ellipsoids.accurate import gram
 from cutplane.ellipsoids.lanes import LANES, entry, fused, load, splat, store, times
+from cutplane.ellipsoids.moments import whitened
 from oracles.cut import Array
 
 METHODS = ("todd-yildirim", "kumar-yildirim", "khachiyan")
@@ -163,15 +164,6 @@ def start(Q: Array, lifted: bool, method: str) -> Array:
     return p / p.sum()
 
 
-def whitened(Q: Array, p: Array) -> tuple[Array, Array, float]:
-    """Q in the frame where Λ = I, each κ, and half of ln det Λ."""
-    held = p.nonzero()[0]
-    part = Q[:, held]
-    root = np.linalg.cholesky(gram(part.T, p[held]))
-    Q = matmul(np.linalg.inv(root), Q)
-    return Q, np.einsum("ij,ij->j", Q, Q), float(np.log(root.diagonal()).sum())
-
-
 def optimize(Q: Array, p: Array, excess: float, away: bool) -> tuple[Array, int, bool]:
     """Improve `p` until κ ≤ n + `excess`, or rounding stops it, by rounds on a working set.
 
@@ -181,9 +173,9 @@ def optimize(Q: Array, p: Array, excess: float, away: bool) -> tuple[Array, int,
     p, alive = p.copy(), np.arange(m)
     steps, work, idle, least, newton = 0, 0.0, 0, math.inf, False
     while work < _TOTAL_WORK * (n if away else 1):
-        Q, kappa, gain = whitened(Q, p)
+        Q, kappa, root = whitened(Q, p)
         worst = float(kappa.max()) - n
-        idle = 0 if worst < least or gain > 1e-14 * n else idle + 1
+        idle = 0 if worst < least or np.log(root.diagonal()).sum() > 1e-14 * n else idle + 1
         least = min(least, worst)
         if worst <= excess or idle > _PATIENCE:
             break

@@ -1,0 +1,64 @@
+"""Weighted points in the frame of their own second moment."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cutplane._jit import kernel
+from cutplane.ellipsoids.accurate import gram
+from cutplane.ellipsoids.dense import blank, cholesky, multiply, padded
+from oracles.cut import Array
+
+# Beyond this many entries the kernel's padded copies leave the cache, and BLAS is faster.
+_KERNEL_SIZE = 100_000
+
+
+class Whitened(NamedTuple):
+    """Columns q = root @ Q[:, i], with Σ p q qᵀ = root @ root.T, and the squared norms of Q's."""
+
+    Q: Array
+    kappa: Array
+    root: Array
+
+
+def whitened(Q: Array, p: Array) -> Whitened:
+    """The columns of Q under the weights p. Raises LinAlgError if their moment is singular."""
+    n, m = Q.shape
+    if Q.size > _KERNEL_SIZE:
+        held = p.nonzero()[0]
+        root = np.asarray(
+            np.linalg.cholesky(gram((Q if held.size == m else Q[:, held]).T, p[held]))
+        )
+        Q = np.linalg.inv(root) @ Q
+        return Whitened(Q, np.einsum("ij,ij->j", Q, Q), root)
+    out = Whitened(np.empty((n, m)), np.zeros(m), np.zeros((n, n)))
+    if not _whiten(np.ascontiguousarray(Q), p, p.nonzero()[0].copy(), *out):
+        raise np.linalg.LinAlgError("the weighted points do not span the space")
+    return out
+
+
+@kernel
+def _whiten(Q: Array, p: Array, held: np.ndarray, out: Array, kappa: Array, root: Array) -> bool:
+    n, m = Q.shape
+    zero, first = n - n, padded(n)
+    rows, W = blank(held.size, n), blank(n, first + m)
+    for k in range(held.size):
+        i = held[k]
+        weight = p[i] ** 0.5
+        for a in range(n):
+            rows[k, a] = weight * Q[a, i]
+    multiply(W, rows, rows, (zero, n), (zero, n), (zero, held.size), (zero, zero), 1.0, n > 0)
+    for a in range(n):
+        row = W[a, first:]
+        for i in range(m):
+            row[i] = Q[a, i]
+    if not cholesky(W, n, first + m):
+        return False
+    for a in range(n):
+        row = W[a, first:]
+        for i in range(m):
+            out[a, i] = row[i]
+            kappa[i] += row[i] * row[i]
+        for b in range(a, n):
+            root[b, a] = W[a, b]
+    return True
