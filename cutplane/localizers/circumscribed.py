@@ -59,7 +59,7 @@ def _slab(state: Array, normal: Array, low: float, high: float) -> int:
         return _ROUNDING if error * n > width / 2 else _UNCHANGED
 
     # Every k ≥ 0 makes ‖u‖² − 1 + k(s − bottom)(s − top) ≤ 0 valid, with s = p·u/‖p‖. This k
-    # gives the least volume (Todd, 1982), as the root of a quadratic free of cancellation.
+    # gives the least volume, as the root of a quadratic free of cancellation.
     middle, half = (top + bottom) / 2, (top - bottom) / 2
     linear = (2 * n - 1) * half * half - 1.0 + middle * middle
     constant = -(1.0 + n * top * bottom)
