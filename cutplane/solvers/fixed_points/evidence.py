@@ -54,7 +54,7 @@ class Accuracy:
         return self.floor + self.unit * sample.size
 
     def forgive(self, excess: float, sample: Sample) -> bool:
-        """Allow from now on for an `excess` over q that rounding may explain. False if it cannot."""
+        """Allow from now on for an `excess` over q, if rounding may explain it."""
         # Near a fixed point at 0, a map's terms may still be as large as its earlier values.
         allowed = _FORGIVEN * self.finest * (sample.size + min(self._largest, 1.0))
         if not self.stated:

@@ -119,7 +119,7 @@ class Guided(Search):
         proof, size = self._proof, self._problem.size
         if not proof.record.count:
             return None
-        if self._retreats >= _MOST_RETREATS:
+        if self._retreats >= _MOST_RETREATS or (self.anderson.runaway() and not self._cuts_on):
             return self.anderson.review()
         if self._star is None and (arm := self._arm()):
             self._starred = True

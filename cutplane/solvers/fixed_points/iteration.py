@@ -33,7 +33,7 @@ _LAST_TRIES = 8
 NEAR_ROUNDING = 16
 
 # Where the residual does not change, each step is this much longer than the last, up to a limit.
-_STRIDE_GROWTH, _LONGEST_STRIDE = 4.0, 1e12
+_STRIDE_GROWTH, _LONGEST_STRIDE = 4.0, 1e14
 
 
 @attrs.define(eq=False)
@@ -171,7 +171,13 @@ class Anderson(Banach):
         self._plain_left = max(self._plain_left - 1, 0)
         return ()
 
+    def runaway(self) -> bool:
+        """Whether the residual has stayed the same for as far as the steps can usefully go."""
+        return self._stride == _LONGEST_STRIDE and self._proof.q >= 1
+
     def review(self) -> Verdict | None:
+        if self.runaway():
+            return not_found(self._proof)
         if self._idle > self._patience and self._stride == 1:
             self._fall_back(self._idle, None if self.since_halved < 2 * self._idle else self._front)
             self._patience += 2
