@@ -9,7 +9,7 @@ systems stay well scaled however thin the polytope is, and unpacks them when it 
 
 from cutplane._jit import kernel
 from cutplane.ellipsoids.dense import blank, cholesky, multiply, padded
-from cutplane.ellipsoids.lanes import LANES, load, splat, store, times
+from cutplane.ellipsoids.lanes import LANES, fused, load, splat, store, times, transpose_tile
 from oracles.cut import Array
 
 
@@ -23,8 +23,9 @@ def pack(A: Array, factor: Array) -> tuple[Array, Array]:
             B[i, j] = A[i, j]
     first = padded(n) + padded(m)
     for j in range(n):
+        row = F[j, first:]
         for i in range(factor.shape[0]):
-            F[j, first + i] = factor[i, j]
+            row[i] = factor[i, j]
     return B, F
 
 
@@ -37,8 +38,9 @@ def unpack(B: Array, F: Array, A: Array, factor: Array) -> None:
             A[i, j] = B[i, j]
     first = padded(n) + padded(m)
     for j in range(n):
+        row = F[j, first:]
         for i in range(factor.shape[0]):
-            factor[i, j] = F[j, first + i]
+            factor[i, j] = row[i]
 
 
 @kernel
@@ -55,14 +57,14 @@ def whiten(B: Array, F: Array, scratch: Array, y: Array, n: int) -> bool:
         for i in range(0, n, LANES):
             store(F, j, i, splat(0.0))
     multiply(F, scratch, B, (zero, n), (zero, n), (zero, m), (zero, zero), 1.0, n > 0)
-    for i in range(m):
-        for j in range(n):
-            F[j, width + i] = B[i, j]
+    for i in range(0, m, LANES):
+        for j in range(0, n, LANES):
+            transpose_tile(F, j, width + i, B, i, j)
     if not cholesky(F, n, F.shape[1]):
         return False
-    for i in range(m):
-        for j in range(n):
-            B[i, j] = F[j, width + i]
+    for i in range(0, m, LANES):
+        for j in range(0, n, LANES):
+            transpose_tile(B, i, j, F, j, width + i)
     return True
 
 
@@ -70,8 +72,10 @@ def whiten(B: Array, F: Array, scratch: Array, y: Array, n: int) -> bool:
 def move(F: Array, m: int, n: int, step: Array, length: float, center: Array) -> None:
     """Move `center` by `length` times `step`, which is given in the frame."""
     first = padded(n) + padded(m)
-    for i in range(center.size):
-        total = 0.0
+    for i in range(0, center.size, LANES):
+        total = splat(0.0)
         for j in range(n):
-            total += F[j, first + i] * step[j]
-        center[i] += length * total
+            total = fused(splat(step[j]), load(F, j, first + i), total)
+        store(F, 0, i, total)  # the scratch corner
+    for i in range(center.size):
+        center[i] += length * F[0, i]

@@ -29,10 +29,8 @@ class _VectorModel(models.PrimitiveModel):
 _vector = _Vector()
 
 
-def _address(
-    context: Any, builder: Any, signature: Any, arguments: Any, kind: Any = _VECTOR
-) -> Any:
-    matrix = context.make_array(signature.args[0])(context, builder, arguments[0])
+def _address(context: Any, builder: Any, layout: Any, arguments: Any, kind: Any = _VECTOR) -> Any:
+    matrix = context.make_array(layout)(context, builder, arguments[0])
     index = builder.add(
         builder.mul(arguments[1], builder.extract_value(matrix.shape, 1)), arguments[2]
     )
@@ -50,7 +48,7 @@ def load(typing_context: Any, matrix: Any, i: Any, j: Any) -> Any:
     """``matrix[i, j : j + 8]``."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=8)
+        return builder.load(_address(context, builder, signature.args[0], arguments), align=8)
 
     return _vector(matrix, types.intp, types.intp), emit
 
@@ -60,7 +58,9 @@ def store(typing_context: Any, matrix: Any, i: Any, j: Any, vector: Any) -> Any:
     """``matrix[i, j : j + 8] = vector``."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[3], _address(context, builder, signature, arguments), align=8)
+        builder.store(
+            arguments[3], _address(context, builder, signature.args[0], arguments), align=8
+        )
         return context.get_dummy_value()
 
     return types.none(matrix, types.intp, types.intp, _vector), emit
@@ -81,7 +81,7 @@ def entry(typing_context: Any, matrix: Any, i: Any, j: Any) -> Any:
     """``splat(matrix[i, j])``, without the test for a negative index."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments, ir.DoubleType())
+        address = _address(context, builder, signature.args[0], arguments, ir.DoubleType())
         return _broadcast(builder, builder.load(address))
 
     return _vector(matrix, types.intp, types.intp), emit
@@ -106,3 +106,30 @@ def fused(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
         return builder.fadd(product, arguments[2], flags=_FUSE)
 
     return _vector(_vector, _vector, _vector), emit
+
+
+@intrinsic
+def transpose_tile(
+    typing_context: Any, target: Any, i: Any, j: Any, source: Any, k: Any, m: Any
+) -> Any:
+    """``target[i : i + 8, j : j + 8] = source[k : k + 8, m : m + 8].T``."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def row(first: int, r: int) -> Any:
+            matrix, top, left = arguments[first : first + 3]
+            place = matrix, builder.add(top, top.type(r)), left
+            return _address(context, builder, signature.args[first], place)
+
+        rows = [builder.load(row(3, r), align=8) for r in range(LANES)]
+        # Interleaving the two halves of the rows three times transposes them.
+        order = ir.VectorType(ir.IntType(32), LANES)
+        halves = order([0, 8, 1, 9, 2, 10, 3, 11]), order([4, 12, 5, 13, 6, 14, 7, 15])
+        for _ in range(3):
+            rows = [
+                builder.shuffle_vector(rows[r], rows[r + 4], h) for r in range(4) for h in halves
+            ]
+        for r, vector in enumerate(rows):
+            builder.store(vector, row(0, r), align=8)
+        return context.get_dummy_value()
+
+    return types.none(target, types.intp, types.intp, source, types.intp, types.intp), emit

@@ -10,6 +10,7 @@ from cutplane.ellipsoids.certificate import certify, localize
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.ellipsoids.f2pd import f2pd, first_multipliers
 from cutplane.ellipsoids.start import CENTERED, EMPTY, analytic_center
+from cutplane.ellipsoids.subsolvers import solve
 from cutplane.localizers.rows import admit, settle, warm_start
 from oracles.cut import Array, Cut
 
@@ -18,7 +19,7 @@ _PROVED_FALL = -math.log(0.843)
 
 # Centring to this log-volume gap per dimension costs no more cuts in practice. While the volume
 # falls more slowly than the proved rate, the gap shrinks to the one that keeps nearly all of it.
-_LOOSE_GAP, _TIGHT_GAP = 0.3, 0.01
+_LOOSE_GAP, _TIGHT_GAP = 0.5, 0.01
 
 # Rounding of this size, in units of the ellipsoid, explains a volume that has stopped falling.
 _BLURRED = 0.05
@@ -93,7 +94,9 @@ class Polytope:
     def _box(self, around: Ellipsoid) -> None:
         """Start again from the box around an ellipsoid (Huang and Sikorski, step 4)."""
         # A triangular factor stays triangular, which shows its volume on the diagonal.
-        self._factor = np.linalg.qr(around.factor[::-1].T).R.T[::-1, ::-1].copy()
+        self._factor = around.factor.copy()
+        if np.tril(self._factor, -1).any():
+            self._factor = np.linalg.qr(around.factor[::-1].T).R.T[::-1, ::-1].copy()
         self._center, self._outer, self._uncertified = around.center, around, False
         normals = np.linalg.inv(self._factor)
         normals = np.vstack([normals, -normals])
@@ -181,8 +184,6 @@ class Polytope:
         if self._subsolver == "f2pd":
             first_multipliers(A, b, y, z)
             return f2pd(A, b, y, z, center, factor, self._gap, _COLD_STEPS)[1]
-        from cutplane.ellipsoids.subsolvers import solve
-
         x, y[:] = solve(self._subsolver, A, b, self._gap)
         center += factor @ x
         return f2pd(A, b - A @ x, y, z, center, factor, self._gap, 0)[1]

@@ -11,9 +11,12 @@ _FAR = 2.5
 # The rows dropped at one time carry less weight than this, so the rest still bound the polytope.
 _DROPPED_WEIGHT = 0.2
 
-# A warm start answers the rows at distances between these. It moves the centre by this share of
-# their depth, and starts slacks and their products with the multipliers no lower than these.
-_DEEPEST, _SHALLOWEST, _SHIFT, _LEAST_SLACK, _LEAST_PRODUCT = -0.9, 0.5, 0.7, 0.2, 0.02
+# A warm start answers each row at a distance between these: the centre moves by this share of the
+# row's depth, and the row gains this weight. The values took the fewest Newton steps in trials.
+_DEEPEST, _SHALLOWEST, _SHIFT, _WEIGHT = -0.99, 0.7, 0.4, 1.5
+
+# It starts the slacks, and their products with the multipliers, no lower than these.
+_LEAST_SLACK, _LEAST_PRODUCT = 0.1, 0.02
 
 
 @kernel
@@ -92,7 +95,7 @@ def warm_start(A: Array, b: Array, y: Array, z: Array, center: Array, factor: Ar
             for j in range(n):
                 total += factor[i, j] * A[deepest, j]
             center[i] -= shift * total
-        y[deepest] += 1.0
+        y[deepest] += _WEIGHT
     for i in range(m):
         if not b[i] > 0.0:
             return False

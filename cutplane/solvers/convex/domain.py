@@ -7,6 +7,7 @@ import numpy as np
 
 from cutplane import _checks
 from cutplane._checks import EPS, NO_LIMIT
+from cutplane.ellipsoids.hull import implied_equalities
 from cutplane.engine.subspace import Subspace
 from cutplane.solvers.convex.bundle import Row
 from cutplane.solvers.convex.constraints import read_constraints
@@ -87,9 +88,12 @@ class Domain:
         )
         if np.all(self._b - self._A @ point > 1e-9 * (np.abs(self._A) @ np.abs(point))):
             return
-        from cutplane.ellipsoids.hull import implied_equalities
-
-        tight = implied_equalities(np.vstack([self._A, A, -A]), np.concatenate([self._b, b, -b]))
+        try:
+            tight = implied_equalities(
+                np.vstack([self._A, A, -A]), np.concatenate([self._b, b, -b])
+            )
+        except np.linalg.LinAlgError:  # the search may still find an interior
+            return
         # Emptiness is left for the cuts to prove.
         if tight is not None and (tight := tight[: self._b.size]).any():
             A, b = np.vstack([A, self._A[tight]]), np.append(b, self._b[tight])

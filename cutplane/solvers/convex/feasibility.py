@@ -65,8 +65,6 @@ class Explorer(Client[PointResult]):
         box = self.search.region.box
         if not domain.consistent or np.any(box[0] > box[1]):
             self.ended = _NO_POINT
-        elif domain.size:
-            self.search.start()
 
     @cached_property
     def random(self) -> np.random.Generator:
@@ -111,8 +109,10 @@ class Explorer(Client[PointResult]):
     def verdict(self) -> Verdict | None:
         if self.ended:
             return self.ended
+        if self.fresh:  # the start may be feasible even where there is no interior
+            return None
         if not self.domain.size:
-            return None if self.fresh else _NO_POINT
+            return _NO_POINT
         search, region = self.search, self.search.region
         if self._soundings:
             self._soundings.pop()
@@ -124,8 +124,6 @@ class Explorer(Client[PointResult]):
             return None
         search.survey()
         while self.stalled():
-            if self.fresh:  # the start may be feasible even where there is no interior
-                return None
             empty, everywhere = self._proves_empty()
             if not empty and self._sound():
                 return None

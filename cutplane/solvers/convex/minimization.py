@@ -172,7 +172,7 @@ class Minimization(Client[Any]):
                 f"at x = {_short(x)} and x = {_short(point)}, one's tangent passes the other's "
                 f"value by {excess:.3g}"
             )
-        if search.top == math.inf or search.localizer is None:
+        if search.top == math.inf or not self._domain.size:
             return []
         if search.can_lift and not search.lifted:
             search.start()
@@ -226,7 +226,7 @@ class Minimization(Client[Any]):
         explorer, search, proof = self._explorer, self._search, self._proof
         if explorer.ended or proof.value == math.inf:
             return explorer.verdict()
-        if search.localizer is None:  # the equalities leave one point
+        if not self._domain.size:  # the equalities leave one point
             return proof.zero_slope(proof.value) or proof.too_fine()
         if not (search.advance(explorer.expected) or (search.lifted and proof.pressing())):
             return None

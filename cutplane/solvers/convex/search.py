@@ -48,7 +48,7 @@ class Search:
         self.period = min(1 + domain.size // 4, 8) if self.can_lift else 4 * domain.size
         self._window = 10 * domain.size + 30
 
-    def start(self) -> None:
+    def start(self) -> Localizer:
         """Make a new localizer around what is left, and give it the rows that matter."""
         around, rows = self.region.enclosure, self.bundle.rows
         self.floor = max(self.floor, least_row(rows[-self._window :], around.center, around.factor))
@@ -66,6 +66,7 @@ class Search:
         self._center, self._volume = b"", math.inf
         cuts = [self.stored_cut(row) for row in self._first_rows()]
         self.localizer.cut(cuts + self.top_cut())
+        return self.localizer
 
     def _first_rows(self) -> list[Array]:
         """The linear rows that cut deepest into what is left, and the latest other rows."""
@@ -111,8 +112,7 @@ class Search:
 
     def advance(self, expected: bool) -> bool:
         """Read the centre after cuts that were `expected` to move it. True if a survey is due."""
-        assert self.localizer is not None
-        center = self.target = self.localizer.center()
+        center = self.target = (self.localizer or self.start()).center()
         if center is None:
             return True
         if self.lifted:
@@ -127,8 +127,7 @@ class Search:
 
     def survey(self) -> None:
         """Take in the localizer's outer ellipsoid, and give up if it has stopped shrinking."""
-        assert self.localizer is not None
-        outer = self.localizer.outer()
+        outer = (self.localizer or self.start()).outer()
         if self._steps >= self._window:
             volume = float(np.linalg.slogdet(outer.factor)[1])
             if not volume < self._volume - 0.5:

@@ -34,7 +34,7 @@ class Combination:
     def weights(self, level: float, frame: Ellipsoid) -> Array:
         """Weights that keep the rows above `level` as far from the frame's centre as can be.
 
-        This is Lawson and Hanson's (1974) least-distance problem, in the frame's own norm.
+        This is Lawson and Hanson's least-distance problem, in the frame's own norm.
         """
         from scipy.optimize import nnls
 
