@@ -34,7 +34,8 @@ class FixedPointResult(Run):
         x: The point, in the shape of `x0`.
         error_bound: A bound on its distance to the fixed point, in `norm`; inf if there is none.
         residual: ‖f(x) − x‖, in `norm`.
-        enclosure: The localizer's outer ellipsoid over the flattened `x`, if one was needed.
+        enclosure: The localizer's outer ellipsoid over the flattened `x`, or None without one.
+            It is for plots: until the bound is finite, it may miss the fixed point.
     """
 
     x: Any

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from cutplane._checks import EPS
+from cutplane._checks import EPS, NO_LIMIT
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.engine.deflation import Deflating
 from cutplane.localizers.protocol import Method
@@ -29,6 +29,9 @@ from oracles.cut import Array, Cut
 
 # A made-up ball grows when the centre gets this far out, by a factor that doubles each time.
 _EDGE, _FIRST_GROWTH = 0.9, 8.0
+
+# A region this many times larger than the problem's scale is slower to search than a made-up ball.
+_VAST = 1e8
 
 # A new localizer gets the cuts of this many of the latest evaluations per variable.
 _REPLAYED = 12
@@ -60,6 +63,8 @@ class Cutting(Search):
         self._open = self._leaning = False
         self._due = self._opened_at = 0
         self._turn = 1
+        # Cuts that hold only near the localizer, each with its tilt and the drift when it was made.
+        self._local: list[tuple[Cut, float, float]] = []
         self._polish: Anderson | None = None
         self._screened: Array | None = None
         self._pace = Pace(proof.problem.size)
@@ -107,6 +112,9 @@ class Cutting(Search):
             )
         start = min(known, key=_log_volume, default=None)
         self._made_up = None
+        if start is not None and proof.q >= 1 and self._growth == _FIRST_GROWTH:
+            vast = np.abs(start.factor).max() > _VAST * proof.scale()
+            guess = guess or (10 * proof.scale() if vast else None)
         if guess is not None or start is None:
             least = 4 * size * max(self._problem.tol, 100 * proof.error(proof.calmest))
             radius = max(guess or 10 * proof.scale(), least * self._norm.stretch)
@@ -118,7 +126,7 @@ class Cutting(Search):
         else:
             self.localizer.start_over(start)
         self._open, self._leaning, self._off_center = True, self._region.limited, False
-        self._pace, self._due = Pace(size), 0
+        self._pace, self._due, self._local = Pace(size), 0, []
         self._opened_at = proof.record.count
         self._screened = self._polish = None
         self.enclosure, self._ball = start, self._measure(start)[0]
@@ -164,8 +172,21 @@ class Cutting(Search):
         if not residual > error:
             return []
         q = 1.0 if self._problem.q is None else self._problem.q
-        return contraction_cuts(
-            sample.x, self._norm.dual(step / residual), residual, q, error, reach
+        direction = self._norm.dual(step / residual)
+        cuts = contraction_cuts(sample.x, direction, residual, q, error, reach)
+        if len(cuts) == 1 and (self._leaning or self._made_up):
+            self._local.append((cuts[0], error / residual, localizer.drift if localizer else 0.0))
+        return cuts
+
+    def _firmly_inside(self, ball: Ball, drift: float) -> bool:
+        """Whether the centre of `ball` clears each cut by the most that it could tilt over `ball`.
+
+        A cut was loosened only for the fixed points within reach. With this margin, the way from
+        the centre to a fixed point further out would still satisfy it until it left `ball`.
+        """
+        return all(
+            cut.violation(ball.center) + 2 * tilt * ball.radius <= drift - earlier
+            for cut, tilt, earlier in reversed(self._local)
         )
 
     def _too_shallow(self, cuts: Sequence[Cut]) -> bool:
@@ -200,7 +221,8 @@ class Cutting(Search):
             if not (inside or (clear and self._made_up)):
                 break
             if not localizer.recall(outer.center):
-                self._made_up, self._leaning = None, self._leaning and not inside
+                if self._firmly_inside(ball, localizer.drift):
+                    self._made_up, self._leaning = None, self._leaning and not inside
                 break
         if ball.radius < self._ball.radius or localizer.drift:
             self._ball = ball
@@ -252,13 +274,13 @@ class Cutting(Search):
         """Start over in a larger made-up ball, unless rounding would drown the residual there."""
         proof = self._proof
         drowned = radius * proof.slack > self._norm.stretch * proof.calmest.residual
-        if (drowned and not self._calm()) or not radius * self._growth < 1e290:
+        radius, self._growth = radius * self._growth, 2 * self._growth
+        if (drowned and not self._calm()) or not radius < NO_LIMIT:
             if not (proof.ball.radius < math.inf or self._region.covers()):
                 return False
             self.open()
             return True
-        self.open(radius * self._growth)
-        self._growth *= 2
+        self.open(radius)
         return True
 
     def _ending(self, localizer: Deflating) -> Verdict | None:

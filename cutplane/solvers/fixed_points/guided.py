@@ -56,8 +56,8 @@ class Star:
 class Guided(Search):
     """Anderson steps alone while they halve the residual as fast as cuts would.
 
-    After that a step is kept inside the localizer, and each one that neither halves the residual
-    nor cuts off the centre is followed by ever more centre steps.
+    After that a step is kept inside the localizer, and each one that does not halve the residual
+    is followed by ever more centre steps.
     """
 
     def __init__(self, proof: Proof, method: Method) -> None:
@@ -95,13 +95,10 @@ class Guided(Search):
             return ()
         cuts = self._cutting.learn(sample)
         self._wait -= 1
-        if self._guessing:
-            central = any(cut.violation(self._cutting.center) >= 0 for cut in cuts)
-            if not self.anderson.since_halved:
-                self._penalty = 0
-            elif not central:
-                self._penalty = min(2 * self._penalty + 1, self._problem.size + 3)
-                self._wait = self._penalty
+        if self._guessing and self.anderson.since_halved:
+            self._wait = self._penalty = min(2 * self._penalty + 1, self._problem.size + 3)
+        elif self._guessing:
+            self._penalty = 0
         return cuts
 
     def retreat(self, x: Array) -> bool:
@@ -137,12 +134,18 @@ class Guided(Search):
                 return None
             self._open(_AROUND_STAR * size * length(star.points[0] - proof.calmest.x))
         if not self._cuts_on:
-            if self.anderson.review() is None and self.anderson.since_halved <= size + 3:
+            if self.anderson.review() is None and self._fast_enough():
                 return None
             self._open(self._guess)
         ending = self._cutting.review()
         self.enclosure = self._cutting.enclosure
         return ending
+
+    def _fast_enough(self) -> bool:
+        """Whether Anderson steps alone still halve the residual as fast as cuts would."""
+        # On an affine map, n steps may pass without progress and then solve it at once.
+        size = self._problem.size
+        return self.anderson.since_halved <= (size + 3 if self.anderson.affine else size / 2 + 2)
 
     def _open(self, guess: float | None) -> None:
         self._cutting.open(guess)

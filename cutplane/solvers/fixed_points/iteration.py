@@ -105,6 +105,7 @@ class Anderson(Banach):
     """Multisecant steps. When they stop paying, plain steps go on from the best point.
 
     Attributes:
+        affine: Whether every residual so far was as the secants foretold.
         gain: The largest ‖Δx‖/‖Δ(f(x) − x)‖ seen, which estimates error per unit of residual.
     """
 
@@ -116,6 +117,7 @@ class Anderson(Banach):
         self._stride = self.gain = 1.0
         self._idle = self._plain_left = 0
         self._patience = _PATIENCE
+        self.affine = True
         self._trail: list[Move] = []
         self._front: Move | None = None
 
@@ -125,7 +127,7 @@ class Anderson(Banach):
         return self.extrapolate()
 
     def _follow_flow(self) -> Array:
-        """A squared step (Varadhan and Roland, 2008) from the last plain ones.
+        """A squared extrapolation (SQUAREM) from the last plain steps.
 
         A map that does not contract may have a least residual that is not zero. Secants are
         drawn to it, while this step goes on where plain iteration would.
@@ -159,6 +161,7 @@ class Anderson(Banach):
         size = length(self._step)
         self._trust *= 1.5
         if size > _MISMATCH * self._forecast + self._proof.error(sample):
+            self.affine = False
             self._secants.keep(max(self._secants.count // 2, _FEWEST_KEPT))
         self._forecast = math.inf
         if earlier.size:

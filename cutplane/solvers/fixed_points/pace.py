@@ -18,7 +18,7 @@ class Pace:
         if radius < 0.7 * self._radius:
             self._radius, self._futile, self._steps = radius, 0, 0
         if log_volume < self._log_volume - 1:
-            self._log_volume, self._steps = log_volume, 0
+            self._log_volume, self._futile, self._steps = log_volume, 0, 0
 
     def stalled(self) -> bool:
         """True after a futile cut at each end of each axis, or far too long without progress.

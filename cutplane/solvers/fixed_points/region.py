@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cutplane._checks import EPS
+from cutplane._checks import EPS, NO_LIMIT
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.engine.subspace import Subspace
 from cutplane.solvers.fixed_points.norms import length
@@ -83,7 +83,7 @@ class Region:
             Cut(sign * np.eye(1, size, i)[0], sign * end[i])
             for i in np.flatnonzero(self.box[0] < self.box[1]).tolist()
             for sign, end in zip((-1, 1), self.box, strict=True)
-            if math.isfinite(end[i])
+            if abs(end[i]) < NO_LIMIT
         ]
 
     def separate(self, x: Array, margin: float = 0.0) -> list[Cut]:
@@ -105,7 +105,7 @@ class Region:
     def covers(self) -> list[Ellipsoid]:
         """The ellipsoids around the ball and around the box, where those are bounded."""
         covers = [Ellipsoid.ball(self.center, self.radius)] if self.radius < math.inf else []
-        if self.box is not None and np.isfinite(widths := self.box[1] - self.box[0]).all():
+        if self.box is not None and (widths := self.box[1] - self.box[0]).max() < NO_LIMIT:
             middle = self.box[0] + widths / 2
             halves = np.where(
                 widths > 0, widths / 2 + EPS * (widths + np.abs(middle)), widths.max()

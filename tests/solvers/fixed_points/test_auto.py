@@ -40,6 +40,11 @@ def test_a_tolerance_below_rounding_ends_promptly(name, n):
         assert result.error_bound < 1e-7
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_cuts_alone_reach_tol_on_a_slow_kink_in_20_variables(seed):
+    assert solve(family("wedge", 20, 10 + 3 * seed), q=None, radius=None).success
+
+
 def test_cuts_certify_where_q_is_too_near_1_for_the_residual():
     assert solve(family("kink", 4, q=0.9), q=1 - 1e-14, tol=1e-9).success
 

@@ -72,6 +72,17 @@ def test_a_fixed_point_on_a_bound_without_q(method, n):
     assert np.linalg.norm(result.x - 2) <= result.error_bound <= 1e-8
 
 
+@pytest.mark.parametrize("end", [1e20, 1e300])
+def test_huge_bounds_are_as_good_as_none(end):
+    problem = family("fold", 3)
+    free, boxed = (
+        fixed_point(problem.f, problem.x0, tol=1e-6, bounds=bounds, method="inscribed")
+        for bounds in (None, [(-end, end)])
+    )
+    assert problem.error(boxed.x) <= boxed.error_bound <= 1e-6
+    assert boxed.nfev <= 1.5 * free.nfev
+
+
 @pytest.mark.parametrize(
     "bad",
     [
