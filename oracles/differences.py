@@ -23,7 +23,7 @@ ROUNDINGS = 4
 _BRACKET_WIDTH = 0.01
 
 # Values on a coarser grid than this, relative to their size, are round numbers and not rounded.
-_COARSEST_GRAIN = 1e-6
+COARSEST_GRAIN = 1e-6
 
 
 def first_step(size: int) -> float:
@@ -31,14 +31,17 @@ def first_step(size: int) -> float:
     return 1e-2 / size**2.5
 
 
-def _hidden_rounding(values: Array) -> float:
-    """Values in which large terms have cancelled are all multiples of those terms' rounding."""
+def hidden_rounding(values: Array, most: float) -> float:
+    """The error that `values` show by all being multiples of the rounding of cancelled terms.
+
+    A grain above `most` is taken to mean round numbers instead. It takes three values to tell.
+    """
     distinct = set(values.tolist())
     if len(distinct) < 3:
         return 0.0
     ratios = (value.as_integer_ratio() for value in distinct if value)
     grain = min((top & -top) / bottom for top, bottom in ratios)
-    return ROUNDINGS * grain if grain < _COARSEST_GRAIN * max(1.0, *map(abs, distinct)) else 0.0
+    return ROUNDINGS * grain if grain < most else 0.0
 
 
 class Bracket(NamedTuple):
@@ -84,7 +87,6 @@ class Stencil:
         steepest = np.abs(slope) + np.abs(inverse @ (ahead - behind)) / 2
         sizes = sizes + np.abs(self.points - self.point).max(axis=0)
         noise += ROUNDINGS * eps * float(np.abs(values).max() + steepest @ sizes)
-        noise = max(noise, _hidden_rounding(np.append(values, value)))
         half_widths = np.abs(ahead - behind) / 2 + 2 * noise
         # Solving for the slope rounds each of its entries, which the half-widths must cover too.
         solving = (self.point.size + 2) * sys.float_info.epsilon

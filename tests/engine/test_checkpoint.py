@@ -169,6 +169,13 @@ def test_another_problem_is_refused(path, other):
     assert path.read_bytes() == before
 
 
+def test_a_search_with_one_oracle_fewer_is_another_problem(path):
+    balls = [ball(np.array([side, 0]), 1) for side in (5, -5)]
+    assert find_point(balls, [0, 1], checkpoint=path).status is Status.INFEASIBLE
+    with pytest.raises(ValueError, match="another problem"):
+        find_point(balls[1:], [0, 1], checkpoint=path)
+
+
 @pytest.mark.parametrize("content", [b"my thesis\n", b"x", b'{"format": 1}\n', bytes(range(256))])
 def test_another_kind_of_file_is_refused(path, content):
     path.write_bytes(content)

@@ -146,7 +146,7 @@ def _plane(fun, x0, optimum):
     return lambda: Problem(fun, np.array(x0, float), optimum, 10)
 
 
-# Lukšan and Vlček's (2000) convex problems. A bundle code needs 549 calls for the first twelve.
+# Lukšan and Vlček's convex problems. A bundle code needs 549 calls for the first twelve.
 LUKSAN_VLCEK = {
     "CB2": _plane(
         _charalambous_bandler(lambda a, b: (a**2 + b**4, (2 * a, 4 * b**3))),

@@ -220,6 +220,6 @@ def find_point(
         max_time=max_time,
         callback=callback,
         progress=progress,
-        checkpoint=_log(checkpoint, "find_point", domain, 0.0),
+        checkpoint=_log(checkpoint, f"find_point, oracles={len(domain.oracles)}", domain, 0.0),
     )
     return engine.run(client.screening.ask_oracles)

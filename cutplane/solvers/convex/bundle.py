@@ -18,16 +18,13 @@ from oracles.cut import Array
 from oracles.differences import ROUNDINGS
 
 # A row of the table is [point | slope | tilt], then these. OFFSET is slope·p − value + slack.
-VALUE, NOISE, SLACK, OFFSET, OBJECTIVE, EVALUATED = range(-6, 0)
+VALUE, NOISE, SLACK, OFFSET, OBJECTIVE = range(-5, 0)
 
 # A contradiction must exceed the rounding allowed for by this factor to count as evidence.
 EVIDENCE = 256.0
 
 # Beyond this a number is as good as infinite: its square would overflow.
 HUGE = 1e140
-
-# A row bounds a constraint, lies below the objective, or also has its value at the row's point.
-CONSTRAINT, MINORANT, TANGENT = range(3)
 
 Row: TypeAlias = tuple[Array, float, Array, float, Array, float, float]
 """A new row: its point, value, slope, noise and tilt; a bound on tilt·|w − p| over what is left,
@@ -46,13 +43,13 @@ def _record(
     spread: float,
     eps: float,
     box: Array,
-    kind: int,
+    objective: bool,
     window: int,
     stated: float,
 ) -> tuple[float, float, float, int]:
     """Fill in row `new`, and test it both ways against the `window` rows before it.
 
-    Returns its offset and noise, the most by which a row lies above an evaluated value beyond all
+    Returns its offset and noise, the most by which a row lies above the other's value beyond all
     doubt, and the other row of that pair. The offset is NaN if the row overflows.
     """
     n, row = point.size, table[new]
@@ -71,7 +68,7 @@ def _record(
     if not slack + abs(value) + size + reach < HUGE:
         return math.nan, noise, 0.0, new
     row[VALUE], row[NOISE], row[SLACK] = value, noise, slack
-    row[OBJECTIVE], row[EVALUATED] = kind >= MINORANT, kind == TANGENT
+    row[OBJECTIVE] = objective
     row[OFFSET] = product - value + slack + EPS * ((n + 2) / 2 * size + abs(value) + slack)
 
     worst, other = 0.0, new
@@ -81,8 +78,8 @@ def _record(
         for j in range(n):
             forward += old_slope[j] * (point[j] - old[j])
             backward += slope[j] * (old[j] - point[j])
-        forward = (forward + old[VALUE] - value) * row[EVALUATED]
-        backward = (backward + value - old[VALUE]) * old[EVALUATED]
+        forward = forward + old[VALUE] - value
+        backward = backward + value - old[VALUE]
         if old[OBJECTIVE] == 0.0 or not max(forward, backward) > worst:
             continue
         high = i if forward > backward else new
@@ -156,11 +153,13 @@ class Bundle:
         n = self.size
         return rows[..., :n], rows[..., n : 2 * n], rows[..., 2 * n : 3 * n]
 
-    def add(self, row: Row, box: Array, kind: int, window: int) -> tuple[float, float, float, int]:
+    def add(
+        self, row: Row, box: Array, objective: bool, window: int
+    ) -> tuple[float, float, float, int]:
         """Add a row with its slack over `box`, unless it overflows. Returns what `_record` does."""
         if self.count == len(self._table):
             self._make_room()
-        found = _record(self._table, self.count, *row, box, kind, window, self._stated_noise)
+        found = _record(self._table, self.count, *row, box, objective, window, self._stated_noise)
         self.count += found[0] == found[0]
         return found
 

@@ -11,6 +11,8 @@ from cutplane.solvers.convex.inequality import Inequality, VectorFunction
 from oracles.cones import Product, Zero, as_oracle
 from oracles.cut import Array, SeparationOracle
 
+_LONG_STEP = 2.0**50
+
 
 @attrs.define
 class Constraints:
@@ -102,16 +104,17 @@ def _add_function(
         found.inequalities.append(Inequality(function, lower, upper))
 
 
+@np.errstate(all="ignore")
 def _affine_form(
     function: VectorFunction, rows: np.ndarray, start: Array, bounds: tuple[Array, Array]
 ) -> tuple[Array, Array]:
     """The matrix and constant of an equality's function. Only an affine one has a convex set."""
     base = function.values(start)[rows]
-    # Long steps make the differences accurate, and an affine function has no other error.
-    length = 2.0 ** np.ceil(np.log2(max(1.0, np.abs(start).max(), np.abs(base).max())))
+    # Very long steps make even the faintest coefficient accurate, and an affine function has no
+    # other error.
+    unit = 2.0 ** np.ceil(np.log2(max(1.0, np.abs(start).max())))
     above, below = bounds[1] - start, start - bounds[0]
-    steps = np.where(above >= below, np.minimum(above, length), -np.minimum(below, length))
-    ends = np.clip(start + steps, *bounds)
+    ends = np.clip(start + np.where(above >= below, unit, -unit) * _LONG_STEP, *bounds)
     steps = ends - start
     if function.differentiable:
         A = function.jacobian(start)[rows]
@@ -121,11 +124,15 @@ def _affine_form(
             point = start.copy()
             point[j] = ends[j]
             A[:, j] = (function.values(point)[rows] - base) / steps[j]
-    for shares in np.random.default_rng(0).uniform(0.1, 0.9, (3, start.size)):
-        point = start + shares * steps
+    directions = np.random.default_rng(0).uniform(0.1, 1, start.size) * [[1], [-1]]
+    mixed = directions * (-1) ** np.arange(start.size)
+    for move in np.concatenate(
+        [4 * unit * directions, 1e3 * unit * mixed, abs(steps) * directions]
+    ):
+        point = np.clip(start + move, *bounds)
         error = np.abs(function.values(point)[rows] - base - A @ (point - start))
-        size = np.abs(base) + np.abs(A) @ (np.abs(start) + np.abs(steps))
-        if not np.all(error <= 1e3 * start.size * _checks.EPS * size):
+        size = np.abs(base) + np.abs(A) @ (np.abs(start) + np.abs(point))
+        if not np.all(error <= 1e3 * start.size * function.eps * size):
             raise ValueError(
                 "constraints has an equality that is not affine, so its set is not convex"
             )

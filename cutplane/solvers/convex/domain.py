@@ -8,9 +8,9 @@ import numpy as np
 from cutplane import _checks
 from cutplane._checks import EPS, NO_LIMIT
 from cutplane.ellipsoids.hull import implied_equalities
-from cutplane.engine.subspace import Subspace
 from cutplane.solvers.convex.bundle import Row
 from cutplane.solvers.convex.constraints import read_constraints
+from cutplane.solvers.convex.equalities import Equalities, eliminate
 from oracles.cut import Array, Cut
 from oracles.differences import ROUNDINGS
 
@@ -47,20 +47,20 @@ class Domain:
         self._A = np.vstack([given.A[above], -given.A[below]])
         self._b = np.concatenate([given.upper[above], -given.lower[below]])
         self.consistent = True
-        self._subspace: Subspace | None = None
+        self._equalities: Equalities | None = None
         self._eliminate(given.A[equal], given.upper[equal])
         if len(given.A) > bounded.size and self.consistent:
             self._eliminate_implied(given.A[equal], given.upper[equal])
 
-        self.has_rows, self.is_whole = self._b.size > 0, self._subspace is None
-        self.size = self._subspace.size if self._subspace else self.x0.size
+        self.has_rows, self.is_whole = self._b.size > 0, self._equalities is None
         self.center = self.project(self.x0)
+        self.size = self.center.size
         if not self.on_subspace(self.start):
             self.start = self.lift(self.center)
         self.offset = float(np.linalg.norm(self.lift(self.center) - self.x0))
         self.room = self.radius
-        if self.radius is not None and self._subspace:
-            blur = 4 * self.x0.size * EPS * (self.radius + float(np.linalg.norm(self.x0)))
+        if self.radius is not None and self._equalities:
+            blur = self._blur(self.radius)
             self.consistent &= self.offset <= self.radius + blur
             nearest = max(self.offset - blur, 0.0)
             self.room = math.sqrt(max((self.radius + blur) ** 2 - nearest**2, blur**2))
@@ -69,23 +69,20 @@ class Domain:
         """Solve ``A @ x = b``, and drop the inequalities that are constant on its solutions."""
         if not len(A):
             return
-        self._subspace = subspace = Subspace.solving(A, b, np.zeros(self.x0.size))
-        if subspace is None:
+        self._equalities = found = eliminate(A, b, self.start)
+        if found is None:
             self.consistent = False
             return
-        blur = (subspace.drift + self.x0.size * EPS) * np.linalg.norm(self._A, axis=1)
-        constant = np.linalg.norm(self._A @ subspace.basis, axis=1) <= blur
-        allowed = blur * np.linalg.norm(subspace.origin) + 4 * EPS * np.abs(self._b)
-        self.consistent = not np.any(constant & (self._A @ subspace.origin - self._b > allowed))
+        columns = np.column_stack([found.subspace.origin, found.subspace.basis])
+        blur = np.abs(self._A) @ (found.blur + self.x0.size * EPS * np.abs(columns))
+        constant = np.all(np.abs(self._A @ found.subspace.basis) <= blur[:, 1:], axis=1)
+        excess = self._A @ found.subspace.origin - self._b - 4 * EPS * np.abs(self._b)
+        self.consistent = not np.any(constant & (excess > 4 * blur[:, 0]))
         self._A, self._b = self._A[~constant], self._b[~constant]
 
     def _eliminate_implied(self, A: Array, b: Array) -> None:
         """Also eliminate inequalities that can only hold as equalities, which leave no interior."""
-        point = (
-            self._subspace.lift(self._subspace.project(self.start))
-            if self._subspace
-            else self.start
-        )
+        point = self.lift(self.project(self.start))
         if np.all(self._b - self._A @ point > 1e-9 * (np.abs(self._A) @ np.abs(point))):
             return
         try:
@@ -97,39 +94,51 @@ class Domain:
         # Emptiness is left for the cuts to prove.
         if tight is not None and (tight := tight[: self._b.size]).any():
             A, b = np.vstack([A, self._A[tight]]), np.append(b, self._b[tight])
-            if Subspace.solving(A, b, np.zeros(self.x0.size)) is not None:
+            if eliminate(A, b, self.start) is not None:
                 self._A, self._b = self._A[~tight], self._b[~tight]
                 self._eliminate(A, b)
 
     def lift(self, w: Array) -> Array:
         """The point x with coordinates `w`. Where only rounding breaks a bound, it is mended."""
-        if self._subspace is None:
+        if self._equalities is None:
             return w
-        x = self._subspace.lift(w)
+        x = self._equalities.subspace.lift(w)
         clipped = np.clip(x, *self.bounds)
-        return clipped if np.linalg.norm(clipped - x) <= self._blur(x) else x
+        return np.where(np.abs(clipped - x) <= 8 * self._equalities.error(w), clipped, x)
 
     def project(self, x: Array) -> Array:
-        return x if self._subspace is None else self._subspace.project(x)
+        return x if self._equalities is None else self._equalities.subspace.project(x)
 
     def lift_factor(self, factor: Array) -> Array:
-        return factor if self._subspace is None else self._subspace.basis @ factor
+        return factor if self._equalities is None else self._equalities.subspace.basis @ factor
 
-    def _blur(self, x: Array) -> float:
-        drift = self._subspace.drift if self._subspace else 0.0
-        return (3 * drift + 4 * math.sqrt(x.size) * EPS) * float(np.linalg.norm(x))
+    def _blur(self, radius: float) -> float:
+        """How much the equalities' rounding can change a distance of up to `radius` from `x0`."""
+        if self._equalities is None or radius == math.inf:
+            return 0.0
+        size = radius + np.linalg.norm(self.x0) + np.linalg.norm(self._equalities.subspace.origin)
+        fixed, growing = np.split(self._equalities.blur, [1], axis=1)
+        return float(
+            np.linalg.norm(fixed) + (np.linalg.norm(growing) + 4 * self.x0.size * EPS) * size
+        )
 
     def sizes(self, w: Array) -> Array:
         """Bounds on the magnitudes that enter the function at `w`, coordinate by coordinate."""
-        if self._subspace is None:
+        if self._equalities is None:
             return np.abs(w)
-        return np.full(w.size, np.abs(self.lift(w)).max() + self._blur(self.lift(w)) / (4 * EPS))
+        sizes = np.abs(self.lift(w)) + self._equalities.error(w) / EPS
+        return sizes @ np.abs(self._equalities.subspace.basis)
 
     def on_subspace(self, x: Array) -> bool:
         """Whether `x` satisfies the equalities, within rounding."""
-        if self._subspace is None:
+        if self._equalities is None:
             return True
-        return bool(np.linalg.norm(self._subspace.lift(self.project(x)) - x) <= self._blur(x))
+        subspace, w = self._equalities.subspace, self.project(x)
+        spread = np.abs(subspace.basis)
+        projecting = x.size * EPS * spread @ ((np.abs(x) + np.abs(subspace.origin)) @ spread)
+        return bool(
+            np.all(np.abs(subspace.lift(w) - x) <= 16 * self._equalities.error(w) + projecting)
+        )
 
     def within_radius(self, x: Array) -> bool:
         """Whether `x` is within the caller's radius, with a margin for how they compute that."""
@@ -142,7 +151,7 @@ class Domain:
     def linear_rows(self) -> list[Row]:
         """The linear inequalities and bounds. They are exact unless equalities blur them."""
         origin = self.lift(np.zeros(self.size))
-        eps = EPS if self._subspace else 0.0
+        eps = 0.0 if self.is_whole else EPS
         cuts = map(Cut, self._A, self._b)
         return [(*self.cut_row(origin, cut)[:6], eps) for cut in cuts]
 
@@ -156,29 +165,23 @@ class Domain:
 
     def row(self, x: Array, value: float, slope: Array, noise: float, eps: float) -> Row:
         """The row of a function with this `value` and `slope` at `x`."""
-        if self._subspace is None:
+        if self._equalities is None:
             return x, value, slope, noise, self._no_tilt, math.inf, eps
-        origin, basis, drift = self._subspace.origin, self._subspace.basis, self._subspace.drift
-        w, steepness = self.project(x), np.abs(slope)
-        rounding = max(ROUNDINGS * eps, x.size / 2 * EPS)
-        drift *= float(np.linalg.norm(slope))
-        noise += rounding * float(
-            steepness @ (np.abs(x) + np.abs(origin) + np.abs(basis) @ np.abs(w))
-        )
-        noise += ROUNDINGS * eps * abs(value) + drift * float(
-            np.linalg.norm(origin) + np.linalg.norm(w)
-        )
-        value += float(slope @ (origin + basis @ w - x))
-        tilt = rounding * steepness @ np.abs(basis) + drift
-        return w, value, slope @ basis, noise, tilt, math.inf, EPS
+        subspace, w, steepness = self._equalities.subspace, self.project(x), np.abs(slope)
+        noise += ROUNDINGS * eps * (abs(value) + float(steepness @ np.abs(x)))
+        noise += 2 * float(steepness @ self._equalities.error(w))
+        value += float(slope @ (subspace.lift(w) - x))
+        rounding = ROUNDINGS * eps + x.size / 2 * EPS
+        tilt = steepness @ (rounding * np.abs(subspace.basis) + self._equalities.blur[:, 1:])
+        return w, value, slope @ subspace.basis, noise, tilt, math.inf, EPS
 
     def box(self) -> Array:
         """Lower and upper ends for the coordinates w, as two rows."""
-        if self._subspace is None:
+        if self.is_whole:
             return np.array(self.bounds)
         return np.outer([-np.inf, np.inf], np.ones(self.size))
 
     def farthest(self) -> float:
         """The distance from `center` that takes in all of `bounds`; infinite if they are open."""
         corner = np.maximum(self.bounds[1] - self.x0, self.x0 - self.bounds[0])
-        return math.hypot(*corner) * (1 + 8 * EPS) + self._blur(self.x0)
+        return math.hypot(*corner) * (1 + 8 * EPS) + self._blur(math.hypot(*corner))

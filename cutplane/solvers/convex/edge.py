@@ -11,9 +11,6 @@ from oracles.cut import Array, Cut
 # After this many infinite values in a row, stepping back gives way to a guessed cut.
 _STEPS_BACK = 7
 
-# Guesses are dropped once they leave this share of the proved gap: they may have cut too much.
-_SPENT_SHARE = 1e-3
-
 
 class Edge:
     """Steps back toward the best point and, where that jams against the edge, guesses a cut.
@@ -41,7 +38,7 @@ class Edge:
         return self._guess(best) if self.misses >= _STEPS_BACK else ()
 
     def inside(self, best: Array, cuts: list[Cut]) -> list[Cut]:
-        """Take note of a finite value. Adds a guess if its `cuts` spare a centre that is outside."""
+        """Take note of a finite value. Adds a guess if its `cuts` spare a centre outside."""
         search = self._search
         if self.misses and search.target is not None:
             center = np.append(search.height, search.target) if search.lifted else search.target
@@ -73,10 +70,8 @@ class Edge:
         toward = (start if target is None else target) - start
         ones = np.full(start.size, self._search.region.radius / np.sqrt(start.size))
         directions = ones, -ones, toward, ones * random.normal(size=start.size)
-        return start + directions[kind] * 0.1 ** (1 + turn % 8) * (1 + turn // 8 * 3)
+        return start + directions[kind] * 0.1 ** (1 + turn % 8)
 
-    def spent(self, value: float, goal: float) -> bool:
-        """Whether the guesses leave little room below the best `value`."""
-        search = self._search
-        room = max(4 * goal, _SPENT_SHARE * (value - search.floor))
-        return not search.trusted and search.guessed_floor > value - room
+    def spent(self, level: float) -> bool:
+        """Whether the guesses leave no room below `level`. They may have cut too much."""
+        return not self._search.trusted and self._search.guessed_floor > level

@@ -10,7 +10,7 @@ from cutplane._checks import EPS
 from cutplane.engine.client import Client
 from cutplane.localizers.protocol import Localizer, Method
 from cutplane.results import Run
-from cutplane.solvers.convex.bundle import EVIDENCE, HUGE, MINORANT, TANGENT, Row
+from cutplane.solvers.convex.bundle import EVIDENCE, HUGE, Row
 from cutplane.solvers.convex.domain import Domain
 from cutplane.solvers.convex.edge import Edge
 from cutplane.solvers.convex.feasibility import Explorer
@@ -32,7 +32,7 @@ _GROWTH = 8.0
 # The ellipsoid method takes too many steps to test each against all the others.
 _RECENT = 32
 
-# How many points are tried around a start that is outside the function's domain.
+# How many points are tried around the start, then around the first miss, to find a finite value.
 _PROBES = 64
 
 _NO_DOMAIN = Verdict(
@@ -59,7 +59,6 @@ class Minimization(Client[Any]):
         self._window = np.iinfo(np.int32).max if self._search.can_lift else _RECENT
         self._x, self._share = domain.x0, _FIRST_SHARE
         self._proposed: Array | None = None
-        self._first_noise = math.nan
         self._renewals, self._renewed_at = 0, (math.inf, math.inf)
 
     @property
@@ -71,7 +70,8 @@ class Minimization(Client[Any]):
         if w is None or self._proof.value == math.inf:
             if not (edge.misses and self._domain.size):
                 return explorer.propose()
-            return self._domain.lift(edge.probe(self._domain.project(self._x), explorer.random))
+            around = self._domain.start if edge.misses <= _PROBES // 2 else self._x
+            return self._domain.lift(edge.probe(self._domain.project(around), explorer.random))
         # A point between the best and the centre either is better, or has a cut for the centre.
         share = self._share * edge.caution if self._search.lifted else edge.caution
         if share < 1:
@@ -99,50 +99,47 @@ class Minimization(Client[Any]):
 
     def cuts(self, x: Array, answer: Answer) -> Sequence[Cut]:
         proposed = x is self._proposed or np.array_equal(x, self._proposed)  # type: ignore[arg-type]
+        self._explorer.fresh |= self._proposed is self._domain.start and not proposed
         self._proposed = None
         try:
             if not proposed:
                 self._explorer.expected = False
             if isinstance(answer, list) and isinstance(answer[0], Cut):
                 return self._screen.stated(x, answer)
+            # fun need be neither convex nor finite outside the feasible set.
+            if not (proposed or (self._domain.on_subspace(x) and self._screen.admits(x))):
+                return ()
             raw: Any = answer[0]
             value = self._sign * float(raw)
-            if not -HUGE < value < HUGE:
-                if value > 0:
-                    return self._outside(x, proposed)
-                return self._end(Status.NON_FINITE, f"fun returned {raw} at x = {_short(x)}.")
-            eps = EPS if isinstance(raw, float) else epsilon(raw)
-            exact = proposed or self._domain.on_subspace(x)
-            feasible = proposed or (exact and self._screen.admits(x))
-            return self._evaluated(x, value, answer[1], eps, feasible, exact)
+            if -HUGE < value < HUGE:
+                eps = EPS if isinstance(raw, float) else epsilon(raw)
+                return self._evaluated(x, value, answer[1], eps)
+            if value > 0:
+                return self._outside(x) if proposed else ()
+            return self._end(Status.NON_FINITE, f"fun returned {raw} at x = {_short(x)}.")
         except ConstraintError as error:
             self._explorer.ended = error.verdict
             return ()
 
-    def _evaluated(
-        self, x: Array, value: float, slope: Any, eps: float, feasible: bool, exact: bool
-    ) -> Sequence[Cut]:
-        """Learn from a finite value. `exact` says that `x` satisfies the equalities."""
+    def _evaluated(self, x: Array, value: float, slope: Any, eps: float) -> Sequence[Cut]:
+        """Learn from a finite value at a feasible point."""
         if slope.itemsize < 8:
             eps, slope = max(eps, epsilon(slope)), slope.astype(np.float64)
-        usable = self._domain.is_whole or np.abs(slope).max() < HUGE
-        row = self._domain.row(x, value, self._signed(slope, usable), self._noise, eps)
-        better = feasible and value < self._proof.value
-        cuts = self._learn(x, value, row, better, exact) if usable else None
-        if cuts is not None:
-            if not (slope[0] or slope.any()):
-                self._explorer.ended = self._explorer.ended or self._proof.zero_slope(value)
-            return cuts
+        better = value < self._proof.value
+        if self._domain.is_whole or np.abs(slope).max() < HUGE:
+            row = self._domain.row(x, value, slope if self._sign > 0 else -slope, self._noise, eps)
+            if (cuts := self._learn(x, value, row, better)) is not None:
+                if not (slope[0] or slope.any()):
+                    self._explorer.ended = self._explorer.ended or self._proof.zero_slope(value)
+                return cuts
         if better:
-            self._take(x, row[0], value, self._noise + ROUNDINGS * eps * abs(value))
+            noise = self._noise + ROUNDINGS * eps * abs(value)
+            self._take(x, self._domain.project(x), value, noise)
             self._proof.settle()
         if np.isnan(slope).any():
             return self._end(Status.NON_FINITE, f"The subgradient holds NaN at x = {_short(x)}.")
         self._explorer.expected = False
-        return self._search.top_cut() if better else self._outside(x, feasible)
-
-    def _signed(self, slope: Array, usable: bool) -> Array:
-        return np.zeros(slope.size) if not usable else slope if self._sign > 0 else -slope
+        return self._search.top_cut() if better else self._outside(x)
 
     def _take(self, x: Array, w: Array, value: float, noise: float) -> None:
         if self._proof.value == math.inf:
@@ -150,13 +147,10 @@ class Minimization(Client[Any]):
         self._x = self._screen.accepted = x
         self._proof.take(w, value, noise)
 
-    def _learn(
-        self, x: Array, value: float, row: Row, better: bool, exact: bool
-    ) -> list[Cut] | None:
+    def _learn(self, x: Array, value: float, row: Row, better: bool) -> list[Cut] | None:
         """Keep and test a row of the objective, and give its cuts. None if it overflows."""
         search, proof = self._search, self._proof
-        kind = TANGENT if exact else MINORANT
-        offset, noise, excess, other = search.bundle.add(row, search.region.box, kind, self._window)
+        offset, noise, excess, other = search.bundle.add(row, search.region.box, True, self._window)
         if offset != offset:
             return None
         if search.lifted:
@@ -164,9 +158,9 @@ class Minimization(Client[Any]):
         if better:
             self._take(x, row[0], value, noise)
             proof.settle()
-        if self._first_noise != self._first_noise:
-            self._first_noise = noise - self._noise
-        if excess and excess > self._leeway():
+        if proof.first_rounding is None:
+            proof.first_rounding = noise - self._noise
+        if excess and excess > proof.leeway():
             point = self._domain.lift(search.bundle.rows[other, : self._domain.size])
             return self._not_convex(
                 f"at x = {_short(x)} and x = {_short(point)}, one's tangent passes the other's "
@@ -188,11 +182,6 @@ class Minimization(Client[Any]):
         elif fall <= 0:
             self._share = max(_LEAST_SHARE, 0.85 * self._share)
 
-    def _leeway(self) -> float:
-        """A contradiction smaller than this may be rounding hidden inside the function."""
-        scale = max(1.0, abs(self._proof.value)) if self._proof.value < math.inf else 1.0
-        return max(0.1 * self._proof.goal, min(1e-6 * scale, 1e3 * self._first_noise))
-
     def _not_convex(self, evidence: str) -> list[Cut]:
         shape = "convex" if self._sign > 0 else "concave"
         return self._end(
@@ -201,15 +190,14 @@ class Minimization(Client[Any]):
             "if the values are inexact, pass noise=.",
         )
 
-    def _outside(self, x: Array, proposed: bool) -> Sequence[Cut]:
+    def _outside(self, x: Array) -> Sequence[Cut]:
         """An infinite value or slope gives no cut."""
         self._explorer.expected = False
-        if proposed and self._proof.value < math.inf:
+        if self._proof.value < math.inf:
             cuts = self._edge.outside(self._proof.w)
             self._explorer.expected = bool(cuts)
             return cuts
-        if proposed:
-            self._no_value_yet(self._x if self._edge.misses else x)
+        self._no_value_yet(self._x if self._edge.misses else x)
         return ()
 
     def _no_value_yet(self, first_miss: Array) -> None:
@@ -232,7 +220,7 @@ class Minimization(Client[Any]):
             return None
         while True:
             search.survey()
-            stalled = explorer.stalled() or self._edge.spent(proof.value, proof.goal)
+            stalled = explorer.stalled() or self._edge.spent(proof.value - 4 * proof.goal)
             if proof.outgrown(now=stalled):
                 if not search.region.can_grow:
                     return self._unbounded()
@@ -252,7 +240,7 @@ class Minimization(Client[Any]):
     def _unless_refuted(self, verdict: Verdict) -> Verdict:
         """The last test of convexity, of every row kept against the best value."""
         proof = self._proof
-        if proof.overshoot > EVIDENCE * (proof.noise - self._noise) + self._leeway():
+        if proof.overshoot > EVIDENCE * (proof.noise - self._noise) + proof.leeway():
             self._not_convex(f"a tangent passes the best value by {proof.overshoot:.3g}")
         return self._explorer.ended or verdict
 

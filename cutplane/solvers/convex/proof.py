@@ -3,15 +3,20 @@
 import math
 
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
-from cutplane.solvers.convex.bundle import OBJECTIVE
+from cutplane.solvers.convex.bundle import OBJECTIVE, VALUE
 from cutplane.solvers.convex.search import Search
 from cutplane.solvers.convex.weights import Combination
 from cutplane.status import Status, Verdict
 from oracles.cut import Array
+from oracles.differences import COARSEST_GRAIN, hidden_rounding
 
 # Rounding inside the function can exceed what its answers show, when its terms cancel. So every
 # lower bound gives away this share of the gap or of the tolerance.
 _MARGIN = 0.01
+
+# The terms inside the function may be this many times larger than its first answer shows. So
+# many of the latest values are searched for the grain that their cancelling leaves.
+_HIDDEN, _GRAIN_SAMPLE = 1e3, 12
 
 # Where a flat direction leaves the ball, the gap must hold over a ball this many times wider.
 _WIDER, _WIDER_THAN_GIVEN = 1000.0, 2.0
@@ -30,6 +35,7 @@ class Proof:
     Attributes:
         w, value: The best point's coordinates and its computed value.
         noise: A bound on the error of that value.
+        first_rounding: The rounding allowed for in the first value, whose terms had not cancelled.
         overshoot: How far the rows were last seen to pass above it, which shows further error.
     """
 
@@ -38,6 +44,7 @@ class Proof:
         self.w, self.value, self.noise = search.region.center, math.inf, 0.0
         self.goal = tol
         self.overshoot = 0.0
+        self.first_rounding: float | None = None
         self._wide: tuple[float, float] | None = None  # a lower bound, and its ball's radius
         self._tried_at = math.inf
         self._wait = self._misses = 0
@@ -86,6 +93,24 @@ class Proof:
     def _meets(self, floor: float, gap: float) -> bool:
         return self.value - self.lower_bound(floor) <= gap
 
+    def hidden_terms(self) -> float:
+        """The most rounding that terms which cancel inside the function are believed to carry."""
+        return _HIDDEN * (self.first_rounding or 0.0)
+
+    def _hidden_rounding(self) -> float:
+        rows = self._search.bundle.rows[-_GRAIN_SAMPLE:]
+        return hidden_rounding(rows[rows[:, OBJECTIVE] > 0, VALUE], self.hidden_terms())
+
+    def leeway(self) -> float:
+        """A contradiction smaller than this may be rounding hidden inside the function."""
+        scale = max(1.0, abs(self.value)) if self.value < math.inf else 1.0
+        unseen = min(COARSEST_GRAIN * scale, self.hidden_terms())
+        return max(0.1 * self.goal, unseen, 16 * self._hidden_rounding())
+
+    def _measure_overshoot(self) -> None:
+        seen = self._search.bundle.overshoot(self.w, self.value + self.noise)
+        self.overshoot = max(seen, self._hidden_rounding() - self.noise)
+
     def _floor_from_weights(self, level: float) -> float:
         search, region = self._search, self._region
         combination = Combination(search.bundle, search.bundle.recent(), region.box, within=True)
@@ -95,7 +120,7 @@ class Proof:
     def polish(self) -> None:
         """Raise the floor about as far as the rows allow, by bisection on the gap's exponent."""
         search = self._search
-        self.overshoot = search.bundle.overshoot(self.w, self.value + self.noise)
+        self._measure_overshoot()
         low = self._target() / 2
         for _ in range(8):
             if not low < (gap := self.value - search.floor) / 1.1 < math.inf:
@@ -156,7 +181,7 @@ class Proof:
             if not self._meets(search.floor, target):
                 self._tried_at = math.inf if search.lifted else gap / 2
                 return None
-        self.overshoot = search.bundle.overshoot(self.w, self.value + self.noise)
+        self._measure_overshoot()
         target = self._target()
         if not self._meets(search.floor, target):
             return None
@@ -173,9 +198,8 @@ class Proof:
     def _within_given(self, target: float, last_chance: bool) -> Verdict | None:
         region = self._region
         margin = 1 - region.distance(self.w) / region.radius
-        flat = margin > 0.5 or self._meets(
-            self._wider(_WIDER_THAN_GIVEN * region.radius, target), target
-        )
+        level = self._level(target)
+        flat = margin > 0.5 or self._wider(_WIDER_THAN_GIVEN * region.radius, level) >= level
         if flat or (last_chance and margin > _AT_EDGE_WHEN_STALLED):
             return self._finished(" It holds within the given radius.")
         if margin > _AT_EDGE and not last_chance:
@@ -188,17 +212,17 @@ class Proof:
 
     def _far_enough(self, target: float, last_chance: bool) -> Verdict | None:
         region = self._region
-        radii = [_WIDER * region.radius]
+        radii, level = [_WIDER * region.radius], self._level(target)
         if last_chance:
             radii.append(_WIDER * max(1.0, region.distance(self.w)))
         else:
             # A slope too faint for the tolerance must still have been seen to turn.
             bundle = self._search.bundle
             steepest = float(abs(bundle.split(bundle.rows[bundle.rows[:, OBJECTIVE] > 0])[1]).max())
-            target = min(target, steepest * region.radius + self._target() * 2 * _MARGIN)
+            level = max(level, self.value - steepest * region.radius - 4 * self.noise)
         for radius in radii:
-            floor = self._wider(radius, target) if radius > region.radius else self._search.floor
-            if self._meets(floor, target):
+            floor = self._wider(radius, level) if radius > region.radius else self._search.floor
+            if floor >= level and self._meets(floor, target):
                 self._wide = floor, max(radius, region.radius)
                 if self.radius() == math.inf:
                     return self._finished("")
@@ -208,8 +232,8 @@ class Proof:
                 )
         return None
 
-    def _wider(self, radius: float, target: float) -> float:
-        """A floor over a ball that is wider than the region."""
+    def _wider(self, radius: float, level: float) -> float:
+        """A floor over a ball that is wider than the region, at `level` if the rows allow."""
         search, region = self._search, self._region
         distance, floor = region.distance(self.w), -math.inf
         if distance < region.radius * (1 - 1e-6):
@@ -218,7 +242,7 @@ class Proof:
             floor = math.nextafter(
                 search.top - stretch * max(search.top - search.floor, 0.0), -math.inf
             )
-        if self._meets(floor, target):
+        if floor >= level:
             return floor
         rows = Combination(
             search.bundle, search.bundle.recent(), region.box_around(radius), within=False
@@ -227,7 +251,7 @@ class Proof:
             Ellipsoid.ball(self.w, (radius + distance) * (1 + 1e-9)),
             Ellipsoid.ball(region.center, radius),
         ]
-        return max(floor, rows.lower_bound(self._level(target), balls))
+        return max(floor, rows.lower_bound(level, balls))
 
     def _finished(self, scope: str) -> Verdict:
         gap = self.value - self.lower_bound()

@@ -13,8 +13,9 @@ from oracles.cut import Array
 # Without a radius, the first ball and the largest, in units of max(1, ‖x0‖).
 _FIRST, _LARGEST = 10.0, 1e13
 
-# Bounds that fit in a ball of this many units are searched whole from the start.
-_WHOLE_BOX = 1e4
+# Bounds or a radius of up to this many units are searched whole from the start. Larger ones are
+# grown into, since cuts lose accuracy over a wide ball.
+_WHOLE_BOX, _WHOLE_BALL = 1e4, 1e7
 
 
 @kernel
@@ -42,6 +43,7 @@ class Region:
     Attributes:
         enclosure, box: An ellipsoid and a box that hold what is left.
         reach: A bound on the distance of what is left from the centre.
+        given: The ball is the caller's.
         complete: No point outside the ball can matter.
     """
 
@@ -50,12 +52,14 @@ class Region:
         self._origin = self.center.tolist()
         self._farthest = domain.farthest()
         self.unit = max(1.0, float(np.linalg.norm(domain.x0)), float(np.linalg.norm(domain.start)))
-        self.given = domain.room is not None
         radius = self._farthest if self._farthest < _WHOLE_BOX * self.unit else _FIRST * self.unit
-        self.resize(domain.room or radius)
+        room = domain.room or math.inf
+        self.resize(room if room < _WHOLE_BALL * self.unit else radius)
 
     def resize(self, radius: float) -> None:
         """Take a new ball, of which nothing is known."""
+        room = self._domain.room or math.inf
+        radius, self.given = min(radius, room), radius >= room
         self.radius = self.reach = min(radius, self._farthest)
         self.complete = radius >= self._farthest
         self.ball = self.enclosure = Ellipsoid.ball(self.center, self.radius)
@@ -77,8 +81,9 @@ class Region:
 
     @property
     def can_grow(self) -> bool:
-        """Whether the ball may still grow. Bounds that close it in lift the limit on its size."""
-        limited = self._farthest == math.inf and self.radius >= _LARGEST * self.unit
+        """Whether the ball may still grow. Bounds or a radius lift the limit on its size."""
+        limited = self._farthest == (self._domain.room or math.inf) == math.inf
+        limited &= self.radius >= _LARGEST * self.unit
         return not (self.given or self.complete or limited)
 
     def distance(self, w: Array) -> float:
@@ -94,4 +99,6 @@ class Region:
         """The distance from `x0` that a ball of `radius` in the coordinates w amounts to."""
         if self.covers_bounds(radius):
             return math.inf
-        return self._domain.radius or math.hypot(radius, self._domain.offset)
+        if self._domain.radius and radius == self._domain.room:
+            return self._domain.radius
+        return math.hypot(radius, self._domain.offset)

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from cutplane._checks import EPS
-from cutplane.solvers.convex.bundle import CONSTRAINT, EVIDENCE, Row
+from cutplane.solvers.convex.bundle import EVIDENCE, Row
 from cutplane.solvers.convex.domain import Domain
 from cutplane.solvers.convex.inequality import NOT_CONVEX, ConstraintError, Inequality
 from cutplane.solvers.convex.search import Search
 from cutplane.status import Status, Verdict
 from oracles.cut import Array, Cut, as_cuts
-from oracles.differences import Stencil, first_step
+from oracles.differences import COARSEST_GRAIN, Stencil, first_step, hidden_rounding
 
 # An oracle may accept points slightly outside its set. A cut this far past one is a contradiction.
 _CLEAR_DEPTH = 1e-3
@@ -62,10 +62,10 @@ class Screen:
         return cuts
 
     def tangent(self, w: Array) -> Cut:
-        """The tangent to the region's ball that faces `w`."""
+        """The tangent to the caller's ball that faces `w`."""
         region = self._search.region
         normal = w - region.center
-        reach = region.radius * math.hypot(*normal.tolist())
+        reach = (self._domain.room or region.radius) * math.hypot(*normal.tolist())
         rounding = (w.size + 4) * EPS * (float(np.abs(normal) @ np.abs(region.center)) / 2 + reach)
         return self._search.cut_in_w(normal, float(normal @ region.center) + reach + rounding)
 
@@ -122,12 +122,13 @@ class Screen:
         values = np.array([inequality.excesses(domain.lift(point)) for point in stencil.points])
         rows = []
         for i in chosen.tolist():
-            found = stencil.bracket(
-                excesses[i], values[:, i], domain.sizes(w), eps, inequality.noise[i]
-            )
-            if found.concavity > EVIDENCE * found.noise + 1e-9 * abs(excesses[i]):
+            value, around = float(excesses[i]), values[:, i]
+            most = COARSEST_GRAIN * max(1.0, abs(value))
+            noise = inequality.noise[i] + hidden_rounding(np.append(around, value), most)
+            found = stencil.bracket(value, around, domain.sizes(w), eps, noise)
+            if found.concavity > EVIDENCE * found.noise + 1e-9 * abs(value):
                 raise ConstraintError(NOT_CONVEX)
-            rows.append((w, excesses[i], found.slope, found.noise, found.tilt, found.spread, EPS))
+            rows.append((w, value, found.slope, found.noise, found.tilt, found.spread, EPS))
             if i == chosen[0]:
                 inequality.step = found.next_step
         return rows
@@ -145,7 +146,7 @@ class Screen:
     def _keep(self, rows: Sequence[Row]) -> list[Cut]:
         """The rows as cuts. A point is rejected even when no row could be made for it."""
         search = self._search
-        offsets = [search.bundle.add(row, search.region.box, CONSTRAINT, 0)[0] for row in rows]
+        offsets = [search.bundle.add(row, search.region.box, False, 0)[0] for row in rows]
         pairs = zip(rows, offsets, strict=True)
         cuts = [search.cut_in_w(row[2], offset) for row, offset in pairs if not math.isnan(offset)]
         return cuts or [search.cut_in_w(np.zeros(self._domain.size), 0.0)]

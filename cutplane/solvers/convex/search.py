@@ -9,7 +9,7 @@ from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.localizers.methods import Inscribed
 from cutplane.localizers.polytope import Polytope
 from cutplane.localizers.protocol import Localizer, Method
-from cutplane.solvers.convex.bundle import CONSTRAINT, OBJECTIVE, OFFSET, Bundle, least_row
+from cutplane.solvers.convex.bundle import OBJECTIVE, OFFSET, Bundle, least_row
 from cutplane.solvers.convex.domain import Domain
 from cutplane.solvers.convex.region import Region
 from oracles.cut import Array, Cut, trusted_cut
@@ -36,7 +36,7 @@ class Search:
     def __init__(self, domain: Domain, method: Method, noise: float) -> None:
         self.region, self.bundle, self._method = Region(domain), Bundle(domain.size, noise), method
         for row in domain.linear_rows():
-            self.bundle.add(row, self.region.box, CONSTRAINT, 0)
+            self.bundle.add(row, self.region.box, False, 0)
         self.bundle.permanent = self.bundle.count
         self.can_lift = isinstance(method, Inscribed)
         self.top, self.floor, self.guessed_floor = math.inf, -math.inf, -math.inf

@@ -18,6 +18,9 @@ from oracles.cut import Array
 _WIDE = np.longdouble
 _WIDE_EPS = float(np.finfo(_WIDE).eps)
 
+# A slope less certain than this came from differences or from single precision.
+_ROUNDING_ONLY = 1e-13
+
 
 class Combination:
     """Some rows, with their errors over the `box` around the set that a proof is about.
@@ -90,6 +93,8 @@ class Combination:
         return best
 
     def cancels(self, weights: Array) -> bool:
-        """Whether the weighted slopes add up to zero, within their own rounding."""
-        blur = np.linalg.norm(weights @ (self._tilts + EPS * np.abs(self._slopes)))
-        return bool(np.linalg.norm(weights @ self._slopes) <= 4 * blur)
+        """Whether the weighted slopes add up to zero within rounding, and are known that well."""
+        size = weights @ np.abs(self._slopes)
+        blur = weights @ self._tilts + EPS * size
+        known = np.all(blur <= _ROUNDING_ONLY * size.max())
+        return bool(known and np.all(np.abs(weights @ self._slopes) <= 4 * blur))
