@@ -32,16 +32,18 @@ def _source_digest(module: str) -> int:
     return digest
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, *, reorder: bool = True) -> F:
     """Compile `function` on its first call, caching on disk where a folder is writable.
 
     Numba's cache misses edits to a callee in another file. It files each kernel under its
     qualified name, so that name gets a checksum of the callees' sources. Import callees by name
     (``from module import callee``) for them to be seen.
+
+    Unless `reorder` is False, sums may be reordered and fused.
     """
     function.__qualname__ += f"_{_source_digest(function.__module__):08x}"
     options = {
-        "fastmath": _FASTMATH,
+        "fastmath": reorder and _FASTMATH,
         "error_model": "numpy",
         "nogil": True,
         "no_cfunc_wrapper": True,

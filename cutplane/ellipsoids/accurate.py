@@ -4,8 +4,8 @@ Thin and far sets lose most of their digits on the way into a round frame. These
 them, so that a certificate computed in that frame holds for the caller's own numbers.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numba import types
@@ -15,18 +15,9 @@ from cutplane._checks import EPS
 from cutplane._jit import kernel
 from oracles.cut import Array
 
-F = TypeVar("F", bound=Callable[..., Any])
-
 # OpenBLAS wakes its threads for a product of more multiplications than this. On a busy machine
 # that takes longer than a whole small solve, so it pays only from many times that size.
 _ONE_THREAD, _MOST_PIECES = 400_000, 16
-
-
-def _in_written_order(function: F) -> F:
-    """A kernel without reordered sums, which would cancel the error terms away."""
-    compiled = kernel(function)
-    cast(Any, compiled).targetoptions["fastmath"] = False
-    return compiled
 
 
 @intrinsic
@@ -37,7 +28,7 @@ def _fma(_context: Any, a: Any, b: Any, c: Any) -> Any:
     return types.float64(types.float64, types.float64, types.float64), emit
 
 
-@_in_written_order
+@partial(kernel, reorder=False)  # reordered sums would cancel the error terms away
 def _compensated(left: Array, origin: Array, right: Array, out: Array) -> None:
     """``out += (left − origin) @ right`` by Dot2 of Ogita, Rump & Oishi (2005)."""
     lost = np.empty(out.shape[1])

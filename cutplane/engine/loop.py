@@ -35,7 +35,7 @@ class Engine(Generic[R]):
         max_time: Seconds from now, checked after every step.
         callback: Called after every step with the result so far. It may raise StopIteration.
         progress: Show a progress bar on standard error.
-        checkpoint: A log of evaluations to resume from and append to. The solvers supply it.
+        _log: The solvers' checkpoint. It is not part of the public interface.
     """
 
     def __init__(
@@ -46,7 +46,7 @@ class Engine(Generic[R]):
         max_time: float | None = None,
         callback: Callable[[R], object] | None = None,
         progress: bool = False,
-        checkpoint: Checkpoint | None = None,
+        _log: Checkpoint | None = None,
     ) -> None:
         self._max_evals = _checks.count("max_evals", max_evals)
         self._max_time = math.inf
@@ -54,14 +54,14 @@ class Engine(Generic[R]):
             self._max_time = _checks.positive("max_time", max_time, zero=True)
         if callback is not None:
             _checks.function("callback", callback)
-        self._client, self._callback, self._checkpoint = client, callback, checkpoint
+        self._client, self._callback, self._checkpoint = client, callback, _log
         self._deadline = time.monotonic() + self._max_time
         self._history = History()
         self._nit = self._nfev = self._screened = 0
         self._replaying = False
         self._result: R | None = None
         self._verdict = client.verdict()
-        self._asked = checkpoint.open() if checkpoint else None
+        self._asked = _log.open() if _log else None
         self._bar = ProgressBar() if progress else None
 
     @property

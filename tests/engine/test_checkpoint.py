@@ -8,7 +8,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from cutplane import Cut, Minimizer, Status, find_point, fixed_point, maximize, minimize
+from cutplane import (
+    Cut,
+    Minimizer,
+    Status,
+    find_point,
+    fixed_point,
+    maximize,
+    minimize,
+    solve_conic,
+)
+from oracles import SecondOrder
 from tests.problems import convex
 from tests.solvers.convex.helpers import Recorder, ball, distance_l1
 
@@ -92,6 +102,17 @@ def test_format_version_1_still_opens_whole(name, path):
     assert result.nit >= stored.count(b"\n") - 1
     assert path.read_bytes() == stored
     assert call(fun, checkpoint=path).success
+
+
+def disc_program(**options):
+    A, b = [[0, 0], [-1, 0], [0, -1]], [1, 0, 0]
+    return solve_conic([1, 2], A, b, SecondOrder(3), **options)
+
+
+def test_format_version_1_of_a_conic_program_still_opens(path):
+    shutil.copy(SAMPLES / "v1-solve_conic.log", path)
+    assert disc_program(checkpoint=path, max_evals=1).nit >= 5
+    assert disc_program(checkpoint=path).success
 
 
 def test_maxquad_after_a_real_kill(path):

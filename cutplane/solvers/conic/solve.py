@@ -95,7 +95,7 @@ def solve_conic(
         max_time=max_time,
         callback=callback,
         progress=progress,
-        checkpoint=log,
+        _log=log,
     )
     return engine.run(client.separate)
 

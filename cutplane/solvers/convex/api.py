@@ -30,7 +30,9 @@ def _budget(max_evals: int | None, method: Method, size: int) -> int:
     return 1000 + 300 * (size + 1) * (1 if isinstance(method, Inscribed) else size + 1)
 
 
-def _log(path: PathLike | None, solver: str, domain: Domain, noise: float) -> Checkpoint | None:
+def _checkpoint(
+    path: PathLike | None, solver: str, domain: Domain, noise: float
+) -> Checkpoint | None:
     if path is None:
         return None
     return Checkpoint(
@@ -76,7 +78,7 @@ class Minimizer:
             max_time=max_time,
             callback=callback,
             progress=progress,
-            checkpoint=_log(
+            _log=_checkpoint(
                 checkpoint, "minimize" if self._sign > 0 else "maximize", domain, noise
             ),
         )
@@ -220,6 +222,6 @@ def find_point(
         max_time=max_time,
         callback=callback,
         progress=progress,
-        checkpoint=_log(checkpoint, f"find_point, oracles={len(domain.oracles)}", domain, 0.0),
+        _log=_checkpoint(checkpoint, f"find_point, oracles={len(domain.oracles)}", domain, 0.0),
     )
     return engine.run(client.screening.ask_oracles)

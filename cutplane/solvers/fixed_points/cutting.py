@@ -67,7 +67,7 @@ class Cutting(Search):
         self._local: list[tuple[Cut, float, float]] = []
         self._polish: Anderson | None = None
         self._screened: Array | None = None
-        self._pace = Pace(proof.problem.size)
+        self._pace = Pace(proof.problem.size, proof.problem.tol)
         self._off_center = False
         self.center = self._next = self._region.start
         self._ball = proof.ball
@@ -126,7 +126,7 @@ class Cutting(Search):
         else:
             self.localizer.start_over(start)
         self._open, self._leaning, self._off_center = True, self._region.limited, False
-        self._pace, self._due, self._local = Pace(size), 0, []
+        self._pace, self._due, self._local = Pace(size, self._problem.tol), 0, []
         self._opened_at = proof.record.count
         self._screened = self._polish = None
         self.enclosure, self._ball = start, self._measure(start)[0]
@@ -237,7 +237,7 @@ class Cutting(Search):
             thinness = self._problem.tol / (size * leverage)  # Huang and Sikorski, eq. 2.1
             flat = localizer.subspace is not None or axes[-1] <= thinness
             if flat and localizer.deflate(thinness, leverage):
-                self._pace, self._due = Pace(size), 0
+                self._pace, self._due = Pace(size, self._problem.tol), 0
 
     def _calm(self, errors: float | None = None) -> bool:
         """Whether some residual is so small that it may be nothing but error."""

@@ -41,7 +41,7 @@ class Accuracy:
 
     def __init__(self, x0: Array, norm: Norm, noise: float | None, tol: float) -> None:
         # Dense products err by under 1 of these at n = 20, and by about 2.5 at n = 1,000.
-        self._roundings = 3 + math.log2(x0.size) / 4
+        self._roundings = 3 + math.log2(x0.size) / 2
         self.finest = self.unit = self._roundings * EPS
         self.floor = norm.envelope(np.full(x0.size, (noise or 0.0) + math.ulp(0.0)))
         # Costs nothing, and keeps a search for a fixed point at 0 from chasing ever smaller errors.

@@ -2,11 +2,15 @@
 
 import math
 
+# Near rounding, cuts still gain now and then. That is worth waiting for just short of the goal.
+_NEAR_GOAL_PATIENCE = 4
+
 
 class Pace:
     """Tells when a localizer has stopped shrinking."""
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, goal: float) -> None:
+        self._goal = goal
         self._size, self._futile, self._steps = size, 0, 0
         self._radius = self._log_volume = math.inf
 
@@ -26,4 +30,7 @@ class Pace:
         Central cuts take a factor e off the volume in 2n steps, and a box restart gives back
         what some 20n steps have gained.
         """
-        return self._futile > 2 * self._size + 6 or self._steps > 50 * (self._size + 1)
+        patience = _NEAR_GOAL_PATIENCE if self._radius < 2 * self._goal else 1
+        return self._futile > patience * (2 * self._size + 6) or self._steps > patience * 50 * (
+            self._size + 1
+        )

@@ -84,7 +84,7 @@ class FixedPointSolver:
             max_time=max_time,
             callback=callback,
             progress=progress,
-            checkpoint=log,
+            _log=log,
         )
 
     @property
