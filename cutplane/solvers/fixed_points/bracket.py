@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cutplane.solvers.fixed_points.evidence import Sample
-from cutplane.solvers.fixed_points.iteration import NEAR_ROUNDING, Banach
+from cutplane.solvers.fixed_points.iteration import Banach
 from cutplane.solvers.fixed_points.proof import Ball, Proof
 from cutplane.solvers.fixed_points.search import Search, at_rounding
 from cutplane.status import Status, Verdict
@@ -85,7 +85,9 @@ class Bracket(Search):
                 or calmer.residual <= 4 * half * self._unit
                 or (calmer.residual <= self._proof.problem.tol)
             ):
-                self._offer(middle, low, high)
+                self._proof.offer(
+                    self._ball(self._crossing() if self._secant else middle, low, high)
+                )
             if closed:
                 return at_rounding(self._proof)
         if self._zero is not None:
@@ -104,9 +106,15 @@ class Bracket(Search):
         low, high = sorted(float(end.x[0]) for end in self._ends.values())
         return low, high
 
-    def _offer(self, center: float, low: float, high: float) -> None:
+    def _crossing(self) -> float:
+        """Where the chord between the bracket's ends crosses zero."""
+        first, second = self._ends.values()
+        share = first.residual / (first.residual + second.residual)
+        return float(first.x[0] + share * (second.x[0] - first.x[0]))
+
+    def _ball(self, center: float, low: float, high: float) -> Ball:
         radius = math.nextafter(max(center - low, high - center), math.inf)
-        self._proof.offer(Ball(np.array([center]), radius * self._unit * (1 + self._proof.slack)))
+        return Ball(np.array([center]), radius * self._unit * (1 + self._proof.slack))
 
     def _between(self, low: float, high: float) -> float:
         """The secant's zero, or the middle if three steps have not halved the bracket."""
@@ -123,13 +131,13 @@ class Bracket(Search):
     def _look_around(self, zero: float, low: float, high: float) -> Verdict | None:
         """Try each side of a residual that has no sign, ever further out."""
         proof = self._proof
-        first = max(self._tol / 2, NEAR_ROUNDING * proof.error(proof.calmest) / self._unit)
+        first = max(0.8 * self._tol, 2 * proof.error(proof.calmest) / self._unit)
         for rising, end in self._ends.items():
             # Where the residuals lead to the region's edge, the caller's word is the other sign.
             beyond = zero + (first if rising else -first)
             edge = float(self._inside(beyond)[0])
             if edge != beyond and rising == (end.x[0] < zero):
-                self._offer(zero, *sorted((edge, float(end.x[0]))))
+                proof.take_region_on_trust(self._ball(zero, *sorted((edge, float(end.x[0])))))
         while self._tries < _MOST_TRIES:
             rounds, side = divmod(self._tries, 2)
             self._tries += 1

@@ -25,6 +25,8 @@ from oracles.cut import Array, Cut
 
 _FATAL = (Status.NON_FINITE, Status.ASSUMPTION_VIOLATED)
 
+_NUDGE = 1 - 1e-10 / 3
+
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
 class FixedPointResult(Run):
@@ -55,7 +57,7 @@ class ContractionClient(Client[FixedPointResult]):
         self._ending: Verdict | None = None
         self._last_point: Array | None = None
         self._tried_radius = math.inf
-        self._checked = False
+        self._checked = self._nudged = False
         self._expansion: float | None = None
 
     @property
@@ -102,6 +104,11 @@ class ContractionClient(Client[FixedPointResult]):
                 return None
             self._checked = True
             return self.verdict()
+        if self._solved() and proof.accuracy.undecided and not self._nudged:
+            # At a point that float32 cannot hold, an answer that it can settles the matter.
+            self._nudged = True
+            self._last_point = self._problem.region.pull_in(proof.best.x * _NUDGE)
+            return None
         if self._solved():
             proof.doubt_region()
             return Verdict(Status.SOLVED, self._success_message())
@@ -140,6 +147,10 @@ class ContractionClient(Client[FixedPointResult]):
         if self._problem.q is None:
             assumed = "continuous" if self._problem.size == 1 else "non-expansive in this norm"
             message += f" It assumes that f is {assumed}; no evaluation says otherwise."
+        if self._proof.trusted_ball is not None:
+            message += (
+                f" It assumes that the fixed point is within the {self._problem.region.name}."
+            )
         return message
 
     def _not_finite(self, x: Array, closing: bool) -> None:

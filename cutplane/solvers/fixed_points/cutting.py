@@ -60,7 +60,7 @@ class Cutting(Search):
         self._made_up: Region | None = None
         self._growth = _FIRST_GROWTH
         self._blocked: Sequence[Cut] = ()
-        self._open = self._leaning = False
+        self._open = self._leaning = self._reopened = False
         self._due = self._opened_at = 0
         self._turn = 1
         # Cuts that hold only near the localizer, each with its tilt and the drift when it was made.
@@ -230,8 +230,8 @@ class Cutting(Search):
         if self._made_up is not None:
             return
         proof.offer(ball, stated=self._leaning)
-        if self._leaning and ball.radius <= self._problem.tol and self._calm(2):
-            proof.offer(ball)
+        if self._leaning and ball.radius <= self._problem.tol:
+            proof.take_region_on_trust(ball)
         if self._deflate and proof.q < 1 and ball.radius > self._problem.tol:
             leverage = 1 / math.sqrt((1 - proof.q) * (1 + proof.q))
             thinness = self._problem.tol / (size * leverage)  # Huang and Sikorski, eq. 2.1
@@ -239,10 +239,10 @@ class Cutting(Search):
             if flat and localizer.deflate(thinness, leverage):
                 self._pace, self._due = Pace(size, self._problem.tol), 0
 
-    def _calm(self, errors: float | None = None) -> bool:
+    def _calm(self) -> bool:
         """Whether some residual is so small that it may be nothing but error."""
-        calmest, errors = self._proof.calmest, errors or NEAR_ROUNDING * self._problem.size
-        return calmest.residual <= errors * self._proof.error(calmest)
+        calmest = self._proof.calmest
+        return calmest.residual <= NEAR_ROUNDING * self._problem.size * self._proof.error(calmest)
 
     def _aim(self, center: Array, drift: float) -> bool:
         """Choose the next point. False if the localizer must start over instead."""
@@ -297,12 +297,17 @@ class Cutting(Search):
 
     def _polished(self, polish: Anderson) -> Verdict | None:
         proof, size = self._proof, self._problem.size
+        stated = proof.stated_ball  # a review that ends the search may forget it
         if not polish.review() and polish.since_halved <= 2 * size + 10:
             self._blocked, self._next = (), polish.propose()
             return None
-        if self._leaning and self._calm():
-            proof.offer(proof.stated_ball)
-        elif self._leaning:
+        if self._made_up is not None and self._region.covers() and not self._reopened:
+            self._reopened = True  # the caller's region may serve where the made-up ball did not
+            self.open()
+            return self.review()
+        # On an edge, rounding along it can show as a residual across it.
+        errors = min(NEAR_ROUNDING, 2 * size) * size
+        if self._leaning and not proof.take_region_on_trust(stated, errors):
             proof.doubt_region()
             if polish.held_back():
                 return beyond_region(proof)

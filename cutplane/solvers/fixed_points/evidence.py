@@ -18,6 +18,12 @@ _COMPARED_NUMBERS, _FEWEST_COMPARED = 16_000, 4
 # An excess over q of up to this many times the usual float64 error is taken for rounding.
 _FORGIVEN = 1_000
 
+# So is an excess that adds less than this share of tol to the bound. Without q, 1 − q is taken to
+# be the second number.
+_HARMLESS, _USUAL_MARGIN = 1e-2, 1e-3
+
+_SINGLE_EPS = float(np.finfo(np.float32).eps)
+
 # Points in favour of "f computes in float32 but returns float64" that settle it.
 _SINGLE_VERDICT = 5
 
@@ -39,7 +45,9 @@ class Accuracy:
     fixed point, even where its value is small.
     """
 
-    def __init__(self, x0: Array, norm: Norm, noise: float | None, tol: float) -> None:
+    def __init__(
+        self, x0: Array, norm: Norm, noise: float | None, tol: float, q: float | None
+    ) -> None:
         # Dense products err by under 1 of these at n = 20, and by about 2.5 at n = 1,000.
         self._roundings = 3 + math.log2(x0.size) / 2
         self.finest = self.unit = self._roundings * EPS
@@ -47,11 +55,17 @@ class Accuracy:
         # Costs nothing, and keeps a search for a fixed point at 0 from chasing ever smaller errors.
         self.floor += tol * EPS / 16
         self.stated = noise is not None
+        self._harmless = _HARMLESS * tol * (1 - q if q is not None else _USUAL_MARGIN)
         self._eps, self._votes, self._largest = EPS, 0.0, 0.0
 
     def error(self, sample: Sample) -> float:
         """The part of the error that does not depend on the distance to the fixed point."""
         return self.floor + self.unit * sample.size
+
+    @property
+    def undecided(self) -> bool:
+        """Whether the answers so far hint at float32 without settling it."""
+        return 0 < self._votes < _SINGLE_VERDICT and self._eps == EPS
 
     def forgive(self, excess: float, sample: Sample) -> bool:
         """Allow from now on for an `excess` over q, if rounding may explain it."""
@@ -59,8 +73,12 @@ class Accuracy:
         allowed = _FORGIVEN * self.finest * (sample.size + min(self._largest, 1.0))
         if not self.stated:
             allowed += 4 * self.unit * sample.size - self.floor
-        if excess > allowed:
-            return False
+        if excess > max(allowed, self._harmless - self.floor):
+            single = self._roundings * _SINGLE_EPS
+            if not (self.undecided and excess <= 2 * single * self._largest):
+                return False
+            self._votes, self.unit = _SINGLE_VERDICT, single
+            return True
         self.floor += max(2 * excess, self.error(sample))
         return True
 
@@ -73,7 +91,7 @@ class Accuracy:
             self._eps = max(self._eps, float(np.finfo(answer.dtype).eps))
         elif self._votes > -math.inf:
             self._votes += _single_precision_votes(sample.x, answer)
-        hidden = float(np.finfo(np.float32).eps) if self._votes >= _SINGLE_VERDICT else 0.0
+        hidden = _SINGLE_EPS if self._votes >= _SINGLE_VERDICT else 0.0
         before, self.unit = self.unit, self._roundings * max(self._eps, hidden)
         return self.unit != before
 

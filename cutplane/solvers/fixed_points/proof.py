@@ -16,6 +16,9 @@ from oracles.cut import Array
 # away.
 _FARTHEST = 1e9
 
+# An error below this share of the values is rounding, not noise.
+_QUIET = 1e-11
+
 
 @attrs.frozen(eq=False)
 class Problem:
@@ -45,7 +48,8 @@ class Proof:
     """The evaluations, and the smallest balls that they prove to hold the fixed point.
 
     Attributes:
-        ball: Rests on q and the norm alone. Only this one can give a success.
+        ball: Only this one can give a success. It rests on q and the norm alone, unless there is a
+            `trusted_ball`.
         stated_ball: Holds if the fixed point lies in the region, as the caller says.
         best: The evaluation with the least `bound`, ties going to the smaller residual.
         calmest: The evaluation with the least residual, its error included.
@@ -54,12 +58,13 @@ class Proof:
     def __init__(self, problem: Problem) -> None:
         self.problem, self._norm = problem, problem.norm
         start = problem.region.start
-        self.accuracy = Accuracy(start, problem.norm, problem.noise, problem.tol)
+        self.accuracy = Accuracy(start, problem.norm, problem.noise, problem.tol, problem.q)
         self.record = Record(problem.size, problem.norm)
         self.error = self.accuracy.error
         self.best = self.calmest = self.latest = Sample(start, start, math.inf, 0.0)
         self.ball = self.stated_ball = self._nothing = Ball(start, math.inf)
         self.bound = math.inf
+        self.trusted_ball: Ball | None = None
         self._void = False
         # The diameter is known in the Euclidean norm only.
         self._diameter = 2 * problem.region.radius if type(problem.norm) is Norm else math.inf
@@ -93,6 +98,20 @@ class Proof:
             self.bound = min(self.bound, self.distance(self.best.x, ball))
             self._rank(self.latest)
 
+    def take_region_on_trust(self, ball: Ball, errors: float = 2.0) -> bool:
+        """Let a success rest on a ball that holds the fixed point only if the region does.
+
+        That is the caller's word. It is taken, and True returned, only where no evaluation speaks
+        against it: the least residual is within `errors` roundings. Noise would hide too much.
+        """
+        calmest, error = self.calmest, self.error(self.calmest)
+        if calmest.residual > errors * error or error > _QUIET * max(1.0, calmest.size):
+            return False
+        if ball.radius < self.ball.radius:
+            self.offer(ball)
+            self.trusted_ball = ball
+        return True
+
     def distance(self, x: Array, ball: Ball) -> float:
         """A bound on the distance from `x` to any point of `ball`."""
         if ball.radius == math.inf:
@@ -123,7 +142,7 @@ class Proof:
     def reset(self, *, void: bool = False) -> None:
         """Forget the bounds because the accuracy has changed, or for good if they are `void`."""
         self._void |= void
-        self.ball = self._nothing
+        self.ball, self.trusted_ball = self._nothing, None
         for sample in (self.calmest, self.latest):
             self._use_residual(sample)
         self._start_ranking()
