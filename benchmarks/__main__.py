@@ -4,7 +4,7 @@ import importlib
 import sys
 from unittest import SkipTest
 
-TOPICS = ("minimization", "fixed_points", "ellipsoids", "papers", "startup")
+TOPICS = ("minimization", "fixed_points", "conic", "ellipsoids", "papers", "startup")
 
 for topic in sys.argv[1:] or TOPICS:
     if topic not in TOPICS:

@@ -121,7 +121,7 @@ def _on_one_thread() -> None:
 
 
 def main() -> None:
-    from threadpoolctl import threadpool_limits  # comes with scikit-learn
+    from threadpoolctl import threadpool_limits
 
     print_table(
         "inscribed_ellipsoid on 2016 × 289, in Cholesky factorizations of 2016 × 2016",

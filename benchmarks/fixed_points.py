@@ -144,7 +144,3 @@ def main() -> None:
         ["evaluations", "seconds", "peak memory, in vectors"],
         memory(),
     )
-
-
-if __name__ == "__main__":
-    main()

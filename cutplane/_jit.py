@@ -45,7 +45,6 @@ def kernel(function: F, *, reorder: bool = True) -> F:
     options = {
         "fastmath": reorder and _FASTMATH,
         "error_model": "numpy",
-        "nogil": True,
         "no_cfunc_wrapper": True,
     }
     try:

@@ -9,16 +9,17 @@ class History:
     """Takes a record in O(1), and shows all of them in O(1) a record however often it is asked."""
 
     def __init__(self) -> None:
-        self.pending: list[tuple[int, float, float]] = []
+        self.pending: list[float] = []  # the fields of each new record, in a row
         self._records = np.empty(0, _RECORD)
         self._size = 0
 
     def view(self) -> np.recarray:
         """The records so far, read-only."""
-        size = self._size + len(self.pending)
+        size = self._size + len(self.pending) // len(_RECORD)
         if size > self._records.size:
             self._records = np.concatenate([self._records[: self._size], np.empty(size, _RECORD)])
-        self._records[self._size : size] = self.pending
+        fields = np.array(self.pending).reshape(-1, len(_RECORD)).T
+        self._records[self._size : size] = np.rec.fromarrays(fields, dtype=_RECORD)
         self._size = size
         self.pending.clear()
         records = self._records[:size].view(np.recarray)

@@ -55,7 +55,7 @@ class Engine(Generic[R]):
         if callback is not None:
             _checks.function("callback", callback)
         self._client, self._callback, self._checkpoint = client, callback, _log
-        self._deadline = time.monotonic() + self._max_time
+        self._deadline = None if max_time is None else time.monotonic() + self._max_time
         self._history = History()
         self._nit = self._nfev = self._screened = 0
         self._replaying = False
@@ -108,10 +108,10 @@ class Engine(Generic[R]):
         return self._result
 
     def _evaluated(self, x: Array, answer: Any) -> None:
-        if self._checkpoint and self._checkpoint.unconfirmed:
-            self._resume(self._checkpoint.confirm(x, answer))
-            return
         if self._checkpoint:
+            if self._checkpoint.unconfirmed:
+                self._resume(self._checkpoint.confirm(x, answer))
+                return
             self._checkpoint.append(x, answer)
         self._nfev += 1
         self._screened, self._asked = 0, None
@@ -124,7 +124,7 @@ class Engine(Generic[R]):
         self._nit += 1
         self._verdict = client.verdict()
         value, bound, goal = client.standing()
-        self._history.pending.append((self._nfev, value, bound))
+        self._history.pending += (self._nfev, value, bound)
         if self._callback and not self._replaying:
             try:
                 self._callback(self._report(self._verdict or _UNFINISHED))
@@ -145,7 +145,7 @@ class Engine(Generic[R]):
         if self._nfev >= self._max_evals:
             message = f"All {self._max_evals} evaluations are spent. Raise max_evals, or tol."
             return Verdict(Status.MAX_EVALS, message)
-        if time.monotonic() >= self._deadline:
+        if self._deadline is not None and time.monotonic() >= self._deadline:
             message = f"All {self._max_time:g} seconds are spent. Raise max_time, or tol."
             return Verdict(Status.MAX_TIME, message)
         return None

@@ -1,7 +1,7 @@
 """The circumscribed ellipsoid, kept as a factor, with deep, shallow and two-sided cuts."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from cutplane._jit import kernel
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from oracles.cut import Array, Cut
 
-_SHRUNK, _UNCHANGED, _ROUNDING, _EMPTY = range(4)
+# What a cut did. Of several cuts' outcomes, the largest stands for them all.
+_UNCHANGED, _ROUNDING, _SHRUNK, _EMPTY = range(4)
 
 # No cut flattens the ellipsoid by more than this, so that the update keeps half its digits.
 _THINNEST_SLAB = 1e-7
@@ -100,6 +101,15 @@ def _slab(state: Array, normal: Array, low: float, high: float) -> int:
     return _SHRUNK
 
 
+def _slabs(cuts: Sequence[Cut]) -> Iterator[tuple[Array, float, float]]:
+    """Each cut as a normal with its two limits. An opposite cut next in line gives the lower."""
+    waiting = list(reversed(cuts))
+    while waiting:
+        cut = waiting.pop()
+        paired = bool(waiting) and np.array_equal(waiting[-1].normal, -cut.normal)
+        yield cut.normal, -waiting.pop().offset if paired else -math.inf, cut.offset
+
+
 class CircumscribedEllipsoid:
     """An ellipsoid around what is left, in two or more dimensions.
 
@@ -118,18 +128,14 @@ class CircumscribedEllipsoid:
         self._exhausted = self.empty = False
 
     def cut(self, cuts: Sequence[Cut]) -> None:
-        index, count, shrunk, blurred = 0, len(cuts), False, False
-        while index < count and not self.empty:
-            cut, low = cuts[index], -math.inf
-            index += 1
-            if index < count and np.array_equal(cuts[index].normal, -cut.normal):
-                low = -cuts[index].offset
-                index += 1
-            outcome = _slab(self._state, cut.normal, low, cut.offset)
-            self.empty = outcome == _EMPTY
-            shrunk, blurred = shrunk or outcome == _SHRUNK, blurred or outcome == _ROUNDING
-        self._exhausted = not shrunk and (blurred or self._exhausted)
-        self._until_upkeep -= count
+        if len(cuts) == 1:  # the usual case, in which Python's own work would show
+            outcome = _slab(self._state, cuts[0].normal, -math.inf, cuts[0].offset)
+        else:
+            outcome = max((_slab(self._state, *slab) for slab in _slabs(cuts)), default=_UNCHANGED)
+        if outcome != _UNCHANGED:
+            self._exhausted = outcome == _ROUNDING
+            self.empty |= outcome == _EMPTY
+        self._until_upkeep -= len(cuts)
         if self._until_upkeep <= 0:
             self._upkeep()
 

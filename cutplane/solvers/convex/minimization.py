@@ -30,7 +30,7 @@ _FIRST_SHARE, _LEAST_SHARE, _MOST_SHARE = 0.5, 0.3, 0.9
 _GROWTH = 8.0
 
 # The ellipsoid method takes too many steps to test each against all the others.
-_RECENT = 32
+_RECENT = 16
 
 # How many points are tried around the start, then around the first miss, to find a finite value.
 _PROBES = 64
@@ -99,12 +99,12 @@ class Minimization(Client[Any]):
 
     def cuts(self, x: Array, answer: Answer) -> Sequence[Cut]:
         proposed = x is self._proposed or np.array_equal(x, self._proposed)  # type: ignore[arg-type]
-        self._explorer.fresh |= self._proposed is self._domain.start and not proposed
+        if not proposed:
+            self._explorer.expected = False
+            self._explorer.fresh |= self._proposed is self._domain.start
         self._proposed = None
         try:
-            if not proposed:
-                self._explorer.expected = False
-            if isinstance(answer, list) and isinstance(answer[0], Cut):
+            if type(answer) is list and isinstance(answer[0], Cut):
                 return self._screen.stated(x, answer)
             # fun need be neither convex nor finite outside the feasible set.
             if not (proposed or (self._domain.on_subspace(x) and self._screen.admits(x))):
@@ -129,7 +129,7 @@ class Minimization(Client[Any]):
         if self._domain.is_whole or np.abs(slope).max() < HUGE:
             row = self._domain.row(x, value, slope if self._sign > 0 else -slope, self._noise, eps)
             if (cuts := self._learn(x, value, row, better)) is not None:
-                if not (slope[0] or slope.any()):
+                if not (slope[0] or np.count_nonzero(slope)):
                     self._explorer.ended = self._explorer.ended or self._proof.zero_slope(value)
                 return cuts
         if better:

@@ -45,7 +45,7 @@ class Search:
         self.lifted, self.trusted, self.height = False, True, math.inf
         self._up = np.eye(1, domain.size + 1)[0]
         # Proving the outer ellipsoid costs a good part of a step, or many of the ellipsoid method.
-        self.period = min(1 + domain.size // 4, 8) if self.can_lift else 4 * domain.size
+        self.period = min(1 + domain.size // 4, 8) if self.can_lift else 8 * domain.size
         self._window = 10 * domain.size + 30
 
     def start(self) -> Localizer:
