@@ -25,9 +25,10 @@ def admit(normals: Array, offsets: Array, y: Array, m: int, normal: Array, offse
 
     That is -1 for a cut that nothing satisfies.
     """
-    largest = 0.0
+    largest, peak = 0.0, 0
     for j in range(normal.size):
-        largest = max(largest, abs(normal[j]))
+        if abs(normal[j]) > largest:
+            largest, peak = abs(normal[j]), j
     if largest == 0.0:
         return m if offset >= 0.0 else -1
     scale = math.ldexp(1.0, min(-math.frexp(largest)[1], 1000))  # a power of two scales exactly
@@ -37,6 +38,8 @@ def admit(normals: Array, offsets: Array, y: Array, m: int, normal: Array, offse
     for j in range(normal.size):
         normals[m, j] = normal[j] * scale
     for i in range(m):
+        if normals[i, peak] != normals[m, peak]:  # spares a walk along the zeros of sparse rows
+            continue
         j = 0
         while j < normal.size and normals[i, j] == normals[m, j]:
             j += 1

@@ -43,7 +43,8 @@ class Domain:
         bounded = np.flatnonzero((lower > -np.inf) | (upper < np.inf))
         given.add_linear(np.eye(self.x0.size)[bounded], lower[bounded], upper[bounded])
         equal = given.lower == given.upper
-        above, below = ~equal & (given.upper < NO_LIMIT), ~equal & (given.lower > -NO_LIMIT)
+        far = NO_LIMIT * np.minimum(np.abs(given.A).max(axis=1), 1.0)
+        above, below = ~equal & (given.upper < far), ~equal & (given.lower > -far)
         self._A = np.vstack([given.A[above], -given.A[below]])
         self._b = np.concatenate([given.upper[above], -given.lower[below]])
         self.consistent = True
@@ -145,8 +146,13 @@ class Domain:
         return self.radius is None or math.dist(x.tolist(), self._x0_list) <= self._limit
 
     def broken_rows(self, x: Array) -> list[int]:
-        """The linear inequalities and bounds that `x` violates, as indices of `linear_rows`."""
-        return np.flatnonzero(self._A @ x > self._b).tolist() if self.has_rows else []
+        """The linear inequalities and bounds that `x` violates most, by index in `linear_rows`."""
+        excess = self._A @ x - self._b
+        broken = np.flatnonzero(excess > 0)
+        if broken.size > 2 * self.size + 2:
+            depth = excess[broken] / (np.abs(self._A[broken]).sum(axis=1) + 1e-300)
+            broken = broken[np.argsort(-depth)[: 2 * self.size + 2]]
+        return broken.tolist()
 
     def linear_rows(self) -> list[Row]:
         """The linear inequalities and bounds. They are exact unless equalities blur them."""

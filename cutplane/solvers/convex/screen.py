@@ -55,8 +55,7 @@ class Screen:
     def known(self, x: Array) -> list[Cut]:
         """Cuts from the radius, the bounds and the linear constraints, which need no call."""
         domain, search = self._domain, self._search
-        broken = domain.broken_rows(x)[: 2 * domain.size + 2]
-        cuts = [search.stored_cut(search.bundle.rows[index]) for index in broken]
+        cuts = [search.stored_cut(search.bundle.rows[index]) for index in domain.broken_rows(x)]
         if not domain.within_radius(x):
             cuts.append(self.tangent(domain.project(x)))
         return cuts

@@ -35,9 +35,10 @@ class Search:
 
     def __init__(self, domain: Domain, method: Method, noise: float) -> None:
         self.region, self.bundle, self._method = Region(domain), Bundle(domain.size, noise), method
-        for row in domain.linear_rows():
+        linear = domain.linear_rows()
+        self.bundle.permanent = len(linear)
+        for row in linear:
             self.bundle.add(row, self.region.box, False, 0)
-        self.bundle.permanent = self.bundle.count
         self.can_lift = isinstance(method, Inscribed)
         self.top, self.floor, self.guessed_floor = math.inf, -math.inf, -math.inf
         self.localizer: Localizer | None = None

@@ -10,6 +10,7 @@ from scipy.special import xlogy
 
 from cutplane import Cut, Status, find_point, minimize
 from oracles import Product, SecondOrder, Zero
+from tests.problems.convex import least_deviations
 from tests.solvers.convex.helpers import (
     METHODS,
     Recorder,
@@ -132,6 +133,20 @@ def test_linear_programs_agree_with_linprog(seed, method):
         np.testing.assert_allclose(E @ result.x, E @ inside, atol=1e-12)
     else:
         assert result.status is Status.INFEASIBLE
+
+
+def test_more_linear_constraints_than_a_long_run_keeps_cuts():
+    A = np.random.default_rng(0).normal(size=(10_000, 4))
+    reference = linprog(np.ones(4), A, np.ones(len(A)), bounds=(None, None))
+    result = minimize(linear(1, 1, 1, 1), [0] * 4, jac=True, constraints=LinearConstraint(A, ub=1))
+    assert_certified(result, reference.fun, digits=1e-9)
+
+
+def test_a_run_long_enough_to_forget_its_oldest_cuts():
+    problem = least_deviations(22)
+    result = minimize(problem.fun, problem.x0, jac=True, bounds=(-9, 9), method="circumscribed")
+    assert result.nfev > 8200
+    assert_certified(result, problem.optimum, digits=1e-9)
 
 
 def test_a_cone_is_a_constraint():
