@@ -2,9 +2,11 @@
 
 import math
 
+import attrs
 import numpy as np
 
 from cutplane._jit import kernel
+from cutplane.solvers.fixed_points.evidence import Sample
 from cutplane.solvers.fixed_points.norms import length
 from oracles.cut import Array
 
@@ -13,6 +15,15 @@ _MOST_NUMBERS, _FEWEST, _MOST = 2_000_000, 10, 400
 
 # A secant with less than this share outside the span of the others displaces the oldest.
 _INDEPENDENT = 1e-12
+
+
+@attrs.define(eq=False)
+class Move:
+    """An evaluation with f(x) pulled into the region, so that there is a limit to converge to."""
+
+    sample: Sample
+    target: Array
+    residual: float
 
 
 @kernel
@@ -78,6 +89,16 @@ class Secants:
             _drop_oldest(self._Q, self._R, self._images, self.count)
             self._scales[:-1] = self._scales[1:]
             self.count -= 1
+
+    @property
+    def newest(self) -> Array:
+        """The unit vector that the latest change added to the span of the others."""
+        return self._Q[self.count - 1]
+
+    def unexplained(self, step: Array) -> Array:
+        """The part of the residual `step` that no combination of the secants cancels."""
+        Q = self._Q[: self.count]
+        return step - (Q @ step) @ Q
 
     def correction(self, step: Array, error: float) -> tuple[Array, float]:
         """What to take off f(x) to cancel most of the residual `step`, and the length left."""
