@@ -2,7 +2,8 @@
 
 import numpy as np
 
-_RECORD = np.dtype([("nfev", np.int64), ("value", np.float64), ("bound", np.float64)])
+_FIELDS = {"nfev": np.int64, "value": np.float64, "bound": np.float64}
+_RECORD = np.dtype(list(_FIELDS.items()))
 
 
 class History:
@@ -15,11 +16,12 @@ class History:
 
     def view(self) -> np.recarray:
         """The records so far, read-only."""
-        size = self._size + len(self.pending) // len(_RECORD)
+        size = self._size + len(self.pending) // len(_FIELDS)
         if size > self._records.size:
             self._records = np.concatenate([self._records[: self._size], np.empty(size, _RECORD)])
-        fields = np.array(self.pending).reshape(-1, len(_RECORD)).T
-        self._records[self._size : size] = np.rec.fromarrays(fields, dtype=_RECORD)
+        fields = np.array(self.pending).reshape(-1, len(_FIELDS)).T
+        for name, values in zip(_FIELDS, fields, strict=True):
+            self._records[name][self._size : size] = values
         self._size = size
         self.pending.clear()
         records = self._records[:size].view(np.recarray)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cutplane.solvers.convex.bundle import OBJECTIVE
+from cutplane.solvers.convex.nonnegative import nonnegative_weights
 from cutplane.solvers.convex.search import Search
 from oracles.cut import Array, Cut
 
@@ -49,8 +50,6 @@ class Edge:
 
     def _guess(self, best: Array) -> list[Cut]:
         """The cut through the centre that stays farthest from the points known to be inside."""
-        from scipy.optimize import nnls
-
         search, target = self._search, self._search.target
         self.forget()
         if target is None:
@@ -58,8 +57,8 @@ class Edge:
         rows = search.bundle.recent()
         rays = target - np.vstack([best, search.bundle.split(rows[rows[:, OBJECTIVE] > 0])[0]])
         rays /= np.linalg.norm(rays, axis=1)[:, None] + 1e-300
-        columns, goal = np.vstack([np.ones(len(rays)), rays.T]), np.eye(1, best.size + 1)[0]
-        normal = nnls(columns, goal, maxiter=100 * len(rays))[0] @ rays
+        lifted = np.column_stack([np.ones(len(rays)), rays])
+        normal = nonnegative_weights(lifted, np.eye(best.size + 1)[0]) @ rays
         search.trusted = False
         return [search.cut_in_w(normal, float(normal @ target))]
 

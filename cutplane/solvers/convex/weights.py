@@ -12,6 +12,7 @@ import numpy as np
 from cutplane._checks import EPS
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.solvers.convex.bundle import OBJECTIVE, SLACK, VALUE, Bundle
+from cutplane.solvers.convex.nonnegative import nonnegative_weights
 from oracles.cut import Array
 
 # Extended precision where the platform has it; its own epsilon keeps the proof valid elsewhere.
@@ -39,22 +40,15 @@ class Combination:
 
         This is Lawson and Hanson's least-distance problem, in the frame's own norm.
         """
-        from scipy.optimize import nnls
-
         heights = self._values - level * self._objective - self._errors
         heights += np.einsum("ij,ij->i", self._slopes, frame.center - self._points)
         columns = np.column_stack([self._slopes @ frame.factor, heights])
         sizes = np.abs(columns).max(axis=1, initial=0.0)
         usable = (sizes > 0) & (sizes < math.inf)
         weights = np.zeros(heights.size)
-        if usable.any():
-            target = np.zeros(columns.shape[1])
-            target[-1] = 1.0
-            try:
-                solution = nnls((columns[usable] / sizes[usable, None]).T, target)[0]
-            except RuntimeError:  # out of iterations
-                return weights
-            weights[usable] = solution / sizes[usable]
+        target = np.eye(columns.shape[1])[-1]
+        solution = nonnegative_weights(columns[usable] / sizes[usable, None], target)
+        weights[usable] = solution / sizes[usable]
         return weights
 
     def least(self, weights: Array, level: float, sets: Sequence[Ellipsoid]) -> tuple[float, float]:
