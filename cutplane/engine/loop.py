@@ -130,7 +130,8 @@ class Engine(Generic[R]):
                 self._callback(self._report(self._verdict or _UNFINISHED))
             except StopIteration:
                 self._verdict = self._verdict or _STOPPED
-        self._verdict = self._verdict or self._spent_budget()
+        if self._nfev >= self._max_evals or self._screened or self._deadline is not None:
+            self._verdict = self._verdict or self._spent_budget()
         if self._bar:
             self._bar.show(self._nfev, bound, goal)
             if self._verdict:

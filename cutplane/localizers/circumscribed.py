@@ -124,7 +124,7 @@ class CircumscribedEllipsoid:
         self._center = self._state[2 * n]
         self._origin = start.center
         self._half_widths = np.linalg.norm(start.factor, axis=1) * (1 + n * EPS)
-        self._until_upkeep = self._upkeep_period = 10 * n + 20
+        self._until_upkeep = self._upkeep_period = 4 * n * n + 16  # an axis grows e²-fold at most
         self._exhausted = self.empty = False
 
     def cut(self, cuts: Sequence[Cut]) -> None:

@@ -135,7 +135,8 @@ class Bundle:
         self._stated_noise = stated_noise
         self.size, self.count = size, 0
         self.permanent = 0  # the first rows, which are never forgotten
-        self._table = np.empty((64, 3 * size - VALUE))
+        self._capacity = 256
+        self._table = np.empty((self._capacity, 3 * size - VALUE))
 
     @property
     def rows(self) -> Array:
@@ -157,7 +158,7 @@ class Bundle:
         self, row: Row, box: Array, objective: bool, window: int
     ) -> tuple[float, float, float, int]:
         """Add a row with its slack over `box`, unless it overflows. Returns what `_record` does."""
-        if self.count == len(self._table):
+        if self.count == self._capacity:
             self._make_room()
         found = _record(self._table, self.count, *row, box, objective, window, self._stated_noise)
         self.count += found[0] == found[0]
@@ -167,6 +168,7 @@ class Bundle:
         recent = 2048 + 32 * self.size
         if self.count < self.permanent + 2 * recent:
             self._table = np.concatenate([self._table, np.empty_like(self._table)])
+            self._capacity *= 2
             return
         self._table[self.permanent : self.permanent + recent] = self._table[-recent:]
         self.count = self.permanent + recent

@@ -22,6 +22,7 @@ class Domain:
         size: The number of coordinates w. Without equalities, w is x.
         center: The coordinates of the point nearest to `x0`.
         room: The caller's radius around `center`, in those coordinates; None if there is none.
+        is_whole, is_ball: There are no equalities; there are no inequalities but the radius.
         consistent: False if the equalities, the linear constraints or the radius leave no point.
     """
 
@@ -53,7 +54,8 @@ class Domain:
         if len(given.A) > bounded.size and self.consistent:
             self._eliminate_implied(given.A[equal], given.upper[equal])
 
-        self.has_rows, self.is_whole = self._b.size > 0, self._equalities is None
+        self.is_whole = self._equalities is None
+        self.is_ball = not (self._b.size or self.inequalities or self.oracles)
         self.center = self.project(self.x0)
         self.size = self.center.size
         if not self.on_subspace(self.start):

@@ -87,6 +87,9 @@ class Minimization(Client[Any]):
             forgotten = search.bundle.most_violated(search.target, search.height)
             if forgotten is not None:
                 return [search.stored_cut(forgotten)]
+        if self._domain.is_ball and self._domain.within_radius(x):
+            self._proposed = x
+            return ()
         try:
             cuts = self._screen.cuts(x)
         except ConstraintError as error:
@@ -98,10 +101,11 @@ class Minimization(Client[Any]):
         return cuts
 
     def cuts(self, x: Array, answer: Answer) -> Sequence[Cut]:
-        proposed = x is self._proposed or np.array_equal(x, self._proposed)  # type: ignore[arg-type]
+        asked = self._proposed
+        proposed = x is asked or (asked is not None and np.array_equal(x, asked))
         if not proposed:
             self._explorer.expected = False
-            self._explorer.fresh |= self._proposed is self._domain.start
+            self._explorer.fresh |= asked is self._domain.start
         self._proposed = None
         try:
             if type(answer) is list and isinstance(answer[0], Cut):

@@ -32,12 +32,9 @@ class Screen:
         self._domain, self._search = domain, search
         self.accepted: Array | None = None  # a point that passed every test
         self.thorough = False
-        self._only_radius = not (domain.has_rows or domain.inequalities or domain.oracles)
 
     def cuts(self, x: Array) -> list[Cut]:
         """Cuts from the first kind of constraint that `x` violates, the cheapest first."""
-        if self._only_radius and self._domain.within_radius(x):
-            return []
         return self.known(x) or self.inequalities(x) or self.stated(x, self.ask_oracles(x))
 
     def admits(self, x: Array) -> bool:
