@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cutplane._checks import EPS
-from cutplane._jit import kernel
+from cutplane._jit import lean_kernel
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from oracles.cut import Array, Cut
 
@@ -17,7 +17,7 @@ _UNCHANGED, _ROUNDING, _SHRUNK, _EMPTY = range(4)
 _THINNEST_SLAB = 1e-7
 
 
-@kernel
+@lean_kernel
 def _slab(state: Array, normal: Array, low: float, high: float) -> int:
     """Replace the ellipsoid by the smallest around its part with low ≤ normal·z ≤ high.
 

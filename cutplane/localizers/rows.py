@@ -2,7 +2,7 @@
 
 import math
 
-from cutplane._jit import kernel
+from cutplane._jit import lean_kernel
 from oracles.cut import Array
 
 # Rows beyond this many radii are dropped, which holds their count near twice the dimension.
@@ -19,7 +19,7 @@ _DEEPEST, _SHALLOWEST, _SHIFT, _WEIGHT = -0.99, 0.7, 0.4, 1.5
 _LEAST_SLACK, _LEAST_PRODUCT = 0.1, 0.02
 
 
-@kernel
+@lean_kernel
 def admit(normals: Array, offsets: Array, y: Array, m: int, normal: Array, offset: float) -> int:
     """Add a cut to the first `m` rows, or tighten its twin. Returns the new count of rows.
 
@@ -50,7 +50,7 @@ def admit(normals: Array, offsets: Array, y: Array, m: int, normal: Array, offse
     return m + 1
 
 
-@kernel
+@lean_kernel
 def settle(normals: Array, offsets: Array, y: Array, b: Array, factor: Array, drop: bool) -> int:
     """Scale the frame to the ellipsoid's size and `drop` far rows. Returns the count left."""
     n, scale, kept, lost = normals.shape[1], 0.0, 0, 0.0
@@ -70,7 +70,7 @@ def settle(normals: Array, offsets: Array, y: Array, b: Array, factor: Array, dr
     return kept
 
 
-@kernel
+@lean_kernel
 def warm_start(A: Array, b: Array, y: Array, z: Array, center: Array, factor: Array) -> bool:
     """Guess the next centre, multipliers and slacks. False if the cuts are too deep for a guess.
 

@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 
 from cutplane._checks import EPS
-from cutplane._jit import kernel
+from cutplane._jit import lean_kernel
 from oracles.cut import Array
 from oracles.differences import ROUNDINGS
 
@@ -31,7 +31,7 @@ Row: TypeAlias = tuple[Array, float, Array, float, Array, float, float]
 or inf; and the epsilon of the arithmetic behind it, whose rounding the bundle adds."""
 
 
-@kernel
+@lean_kernel
 def _record(
     table: Array,
     new: int,
@@ -92,7 +92,7 @@ def _record(
     return row[OFFSET], noise, worst, other
 
 
-@kernel
+@lean_kernel
 def _most_violated(table: Array, count: int, w: Array, t: float) -> int:
     """The objective's row that lies highest above `t` at `w`, or -1 if none does."""
     n, worst, index = w.size, 0.0, -1
@@ -106,7 +106,7 @@ def _most_violated(table: Array, count: int, w: Array, t: float) -> int:
     return index
 
 
-@kernel
+@lean_kernel
 def least_row(rows: Array, center: Array, factor: Array) -> float:
     """The highest of the least values that the objective's rows take over an ellipsoid."""
     n, best = center.size, -math.inf

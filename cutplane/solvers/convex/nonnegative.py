@@ -8,11 +8,11 @@ import math
 import numpy as np
 
 from cutplane._checks import EPS
-from cutplane._jit import kernel
+from cutplane._jit import lean_kernel
 from oracles.cut import Array
 
 
-@kernel
+@lean_kernel
 def _reflect(C: Array, chosen: int, rank: int, v: Array) -> None:
     """Reflect all vectors so that the `chosen` one ends at entry `rank`."""
     square = 0.0
@@ -32,7 +32,7 @@ def _reflect(C: Array, chosen: int, rank: int, v: Array) -> None:
         C[chosen, i] = 0.0
 
 
-@kernel
+@lean_kernel
 def _solve(C: Array, x: Array, used: np.ndarray, z: Array) -> None:
     """The last row of C is the target. Rotations keep the rows in use, `used`, triangular."""
     count, size = x.size, z.size

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cutplane._checks import EPS
-from cutplane._jit import kernel
+from cutplane._jit import lean_kernel
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.solvers.convex.domain import Domain
 from oracles.cut import Array
@@ -18,7 +18,7 @@ _FIRST, _LARGEST = 10.0, 1e13
 _WHOLE_BOX, _WHOLE_BALL = 1e4, 1e7
 
 
-@kernel
+@lean_kernel
 def _narrow(box: Array, origin: Array, center: Array, factor: Array) -> float:
     """Shrink `box` to an ellipsoid's. Returns a bound on its distance from `origin`."""
     n = center.size
