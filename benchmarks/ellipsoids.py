@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import cholesky
 from scipy.optimize import linprog
 
-from benchmarks.timing import best_time, print_table
+from benchmarks.timing import best_time, print_table, side_by_side
 from cutplane import enclosing_ellipsoid, inscribed_ellipsoid
 from oracles.cut import Array
 from tests.problems import ellipsoids as problems
@@ -35,8 +35,9 @@ def _inscribed() -> Rows:
     ratios = []
     for name in problems.POLYTOPES:
         A, b = problems.polytope(name)
-        ours, result = best_time(partial(inscribed_ellipsoid, A, b), 0.5)
-        peer, _ = best_time(partial(_polyround, A, b), 0.5)
+        (ours, result), (peer, _) = side_by_side(
+            partial(inscribed_ellipsoid, A, b), partial(_polyround, A, b), budget=1
+        )
         ratios.append(peer / ours)
         size = "{} × {}".format(*A.shape)
         yield [
@@ -54,6 +55,7 @@ def _inscribed() -> Rows:
 
 def _large() -> Rows:
     A, b = problems.polytope(problems.LARGE_POLYTOPE[0])
+    # Not by turns: NumPy's BLAS threads go on spinning, which doubles the time of SciPy's.
     ours, result = best_time(partial(inscribed_ellipsoid, A, b), 2.0)
     unit, _ = best_time(partial(cholesky, A @ A.T + np.eye(len(A))))
     yield [problems.LARGE_POLYTOPE[0], result.status, result.gap, ours, unit, ours / unit]
@@ -66,8 +68,11 @@ def _enclosing() -> Rows:
     sets = {name: problems.point_set(name) for name in problems.POINT_SETS}
     ratios = []
     for name, X in (sets | {"breast cancer": load_breast_cancer().data}).items():
-        ours, result = best_time(partial(enclosing_ellipsoid, X), 0.5)
-        peer, (_, form, _) = best_time(partial(minimum_volume_enclosing_ellipsoid, X), 0.5)
+        (ours, result), (peer, (_, form, _)) = side_by_side(
+            partial(enclosing_ellipsoid, X),
+            partial(minimum_volume_enclosing_ellipsoid, X),
+            budget=1,
+        )
         excess = -np.linalg.slogdet(form)[1] / 2 - result.ellipsoid.log_det
         ratios.append(peer / ours)
         size = "{} × {}".format(*X.shape)

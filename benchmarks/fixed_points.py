@@ -10,7 +10,7 @@ from unittest import SkipTest
 import numpy as np
 from scipy import optimize
 
-from benchmarks.timing import best_time, print_table
+from benchmarks.timing import print_table, side_by_side
 from cutplane import fixed_point
 from cutplane.solvers.fixed_points import FixedPointResult
 from tests.problems import contractions
@@ -108,8 +108,10 @@ def against_scipy() -> Iterator[list[object]]:
 
 def easy_time() -> Iterator[list[object]]:
     easy = contractions.easy(300)
-    ours, result = best_time(lambda: solve(easy, tol=1e-8))
-    theirs, _ = best_time(lambda: optimize.anderson(lambda x: easy.f(x) - x, easy.x0, f_tol=1e-9))
+    (ours, result), (theirs, _) = side_by_side(
+        partial(solve, easy, tol=1e-8),
+        partial(optimize.anderson, lambda x: easy.f(x) - x, easy.x0, f_tol=1e-9),
+    )
     yield [count(result), 1e3 * ours, 1e3 * theirs, ours / theirs]
 
 

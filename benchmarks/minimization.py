@@ -2,6 +2,7 @@
 
 import statistics
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from ellalgo.cutting_plane import cutting_plane_optim
@@ -9,7 +10,7 @@ from ellalgo.ell import Ell
 from ellalgo.ell_config import Options
 
 import cutplane
-from benchmarks.timing import best_time, print_table
+from benchmarks.timing import best_time, print_table, side_by_side
 from tests.problems import convex
 
 TOL = 1e-6
@@ -62,8 +63,9 @@ def _against_ellalgo() -> Iterator[tuple]:
     problems |= {f"least deviations, n = {n}": convex.least_deviations(n) for n in (10, 30)}
     ratios = []
     for name, problem in problems.items():
-        ours, calls = best_time(lambda p=problem: _ours(p))
-        theirs, (their_calls, reached) = best_time(lambda p=problem: _ellalgo(p))
+        (ours, calls), (theirs, (their_calls, reached)) = side_by_side(
+            partial(_ours, problem), partial(_ellalgo, problem)
+        )
         ratios.append(theirs / ours)
         yield name, calls, 1e3 * ours, their_calls, "yes" if reached else "no", ratios[-1]
     yield "geometric mean", "", "", "", "", statistics.geometric_mean(ratios)
@@ -71,15 +73,16 @@ def _against_ellalgo() -> Iterator[tuple]:
 
 def _one_step() -> Iterator[tuple]:
     problem = convex.maxquad()
-    ours, calls = best_time(lambda: _ours(problem, "circumscribed"), most=100)
-    theirs, (their_calls, _) = best_time(lambda: _ellalgo(problem), most=100)
+    (ours, calls), (theirs, (their_calls, _)) = side_by_side(
+        partial(_ours, problem, "circumscribed"), partial(_ellalgo, problem), budget=6
+    )
     yield 1e6 * ours / calls, 1e6 * theirs / their_calls, theirs / their_calls / (ours / calls)
 
 
 def _growth() -> Iterator[tuple]:
     for n in (2, 5, 10, 20, 50, 100, 200):
         problem = convex.least_deviations(n, rows=max(500, 5 * n))
-        seconds, calls = best_time(lambda p=problem: _ours(p), budget=0.2)
+        seconds, calls = best_time(partial(_ours, problem), budget=0.2)
         yield n, calls, calls / n, 1e3 * seconds / calls
 
 

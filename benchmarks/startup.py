@@ -5,8 +5,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 
-from benchmarks.timing import best_time, print_table
+from benchmarks.timing import print_table, side_by_side
 
 SOLVES = {
     "minimize": "minimize(lambda x: (abs(x - 1).sum(), np.sign(x - 1)), np.zeros(3), jac=True,",
@@ -28,9 +29,10 @@ def _row(name: str) -> tuple[str, float, float, float]:
         f"assert cutplane.{SOLVES[name]} radius=10, method='inscribed').success"
     )
     with tempfile.TemporaryDirectory() as cache:
-        peer = best_time(lambda: _run("import scipy.optimize", cache), budget=2)[0]
         cold = _run(code, cache)
-        warm = best_time(lambda: _run(code, cache), budget=3)[0]
+        (peer, _), (warm, _) = side_by_side(
+            partial(_run, "import scipy.optimize", cache), partial(_run, code, cache), budget=10
+        )
     return name, peer, warm / peer, cold / peer
 
 

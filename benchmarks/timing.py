@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 
@@ -15,6 +15,20 @@ def best_time(work: Callable[[], T], budget: float = 1.0, most: int = 30) -> tup
         value = work()
         times.append(time.perf_counter() - start)
     return min(times), value
+
+
+def side_by_side(
+    *works: Callable[[], Any], budget: float = 3.0, most: int = 100
+) -> list[tuple[float, Any]]:
+    """`best_time` of each work. They take turns, so that a change in the machine's speed hits all.
+
+    A turn repeats a short work, since its first run finds the processor's caches cold.
+    """
+    turns: list[list[tuple[float, Any]]] = []
+    deadline = time.perf_counter() + budget
+    while len(turns) < 2 or (time.perf_counter() < deadline and len(turns) < most):
+        turns.append([best_time(work, budget=0.02) for work in works])
+    return [min(runs, key=lambda run: run[0]) for runs in zip(*turns, strict=True)]
 
 
 def _cell(value: object) -> str:
