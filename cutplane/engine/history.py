@@ -19,7 +19,7 @@ class History:
         size = self._size + len(self.pending) // len(_FIELDS)
         if size > self._records.size:
             self._records = np.concatenate([self._records[: self._size], np.empty(size, _RECORD)])
-        fields = np.array(self.pending).reshape(-1, len(_FIELDS)).T
+        fields = np.fromiter(self.pending, float, len(self.pending)).reshape(-1, len(_FIELDS)).T
         for name, values in zip(_FIELDS, fields, strict=True):
             self._records[name][self._size : size] = values
         self._size = size

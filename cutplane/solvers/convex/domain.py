@@ -36,7 +36,7 @@ class Domain:
         self.radius = _checks.optional_radius(radius)
         self.bounds = lower, upper = _checks.box(bounds, self.x0.size)
         self.start = np.clip(self.x0, lower, upper)
-        self._x0_list, self._no_tilt = self.x0.tolist(), np.zeros(self.x0.size)
+        self._x0_tuple, self._no_tilt = tuple(self.x0.tolist()), np.zeros(self.x0.size)
         self._limit = math.inf if self.radius is None else self.radius * (1 - 4 * EPS)
         given = read_constraints(constraints, self.start, self.bounds)
         self.inequalities, self.oracles = given.inequalities, given.oracles
@@ -145,7 +145,7 @@ class Domain:
 
     def within_radius(self, x: Array) -> bool:
         """Whether `x` is within the caller's radius, with a margin for how they compute that."""
-        return self.radius is None or math.dist(x.tolist(), self._x0_list) <= self._limit
+        return self.radius is None or math.dist(x.tolist(), self._x0_tuple) <= self._limit
 
     def broken_rows(self, x: Array) -> list[int]:
         """The linear inequalities and bounds that `x` violates most, by index in `linear_rows`."""

@@ -49,7 +49,7 @@ class Region:
 
     def __init__(self, domain: Domain) -> None:
         self.center, self._domain = domain.center, domain
-        self._origin = self.center.tolist()
+        self._origin = tuple(self.center.tolist())
         self._farthest = domain.farthest()
         self.unit = max(1.0, float(np.linalg.norm(domain.x0)), float(np.linalg.norm(domain.start)))
         radius = self._farthest if self._farthest < _WHOLE_BOX * self.unit else _FIRST * self.unit
