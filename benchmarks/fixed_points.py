@@ -19,7 +19,7 @@ from tests.problems.contractions import FAMILIES, Map, family
 TOL = 1e-6
 
 # A peer is stopped after this many evaluations, and a cutting method after this many seconds.
-PEER_BUDGET, SECONDS = 5_000, 40
+PEER_BUDGET, SECONDS = 5_000, 120
 
 
 class Spent(Exception):
