@@ -50,6 +50,11 @@ def _numbers(answer: Any) -> list[np.ndarray]:
     return [np.atleast_1d(answer)]
 
 
+def _has_values(answer: Any) -> bool:
+    """Whether a logged `answer` holds more than cuts."""
+    return not isinstance(answer, list) or not all(isinstance(part, Cut) for part in answer)
+
+
 def _line(record: Any) -> bytes:
     text = json.dumps(record, separators=(",", ":")).encode()
     return b"%s %08x\n" % (text, zlib.crc32(text))
@@ -112,7 +117,9 @@ class Checkpoint:
             self._write(header)
             return None
         for x, answer in self._records():
-            if all(np.isfinite(part).all() for part in _numbers(answer)):
+            # A cut tells only of the domain, which another objective may share.
+            weaker = self._witness and _has_values(self._witness[1]) and not _has_values(answer)
+            if not weaker and all(np.isfinite(part).all() for part in _numbers(answer)):
                 self._witness = x, answer
         return None if self._witness is None else self._witness[0]
 

@@ -190,6 +190,19 @@ def test_another_problem_is_refused(path, other):
     assert path.read_bytes() == before
 
 
+def test_another_objective_on_the_same_domain_is_refused(path):
+    def on_half_plane(target):
+        return lambda x: Cut([1, 0], 3) if x[0] > 3 else distance_l1(np.array(target))(x)
+
+    first = Minimizer([0, 0], checkpoint=path)
+    for x in np.array([[0.0, 0.0], [9.0, 0.0]]):
+        answer = on_half_plane([1.0, -2.0])(x)
+        first.tell(x, *(answer if isinstance(answer, tuple) else [answer]))
+    with pytest.raises(ValueError, match="another problem"):
+        minimize(on_half_plane([-5.0, 4.0]), [0, 0], jac=True, checkpoint=path)
+    assert minimize(on_half_plane([1.0, -2.0]), [0, 0], jac=True, checkpoint=path).success
+
+
 def test_a_search_with_one_oracle_fewer_is_another_problem(path):
     balls = [ball(np.array([side, 0]), 1) for side in (5, -5)]
     assert find_point(balls, [0, 1], checkpoint=path).status is Status.INFEASIBLE
