@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from oracles._arguments import function as function
+from oracles._arguments import real_array as real_array
 from oracles.cut import Array
 
 EPS = sys.float_info.epsilon
@@ -17,24 +19,6 @@ NO_LIMIT = 1e100
 
 # A localizer holds n × n matrices, and the inscribed one spends O(n³) on a cut.
 MAX_LOCALIZER_SIZE = 1_000
-
-
-def real_array(name: str, value: Any, ndim: int | None = None, *, finite: bool = True) -> Array:
-    """A fresh C-ordered float64 copy of `value`. NaN is refused; so is inf, if `finite`."""
-    try:
-        raw = np.asarray(value)
-        if raw.dtype.kind not in "biufO" or value is None:
-            raise TypeError
-        array = np.array(raw, dtype=np.float64, order="C")
-    except (TypeError, ValueError):
-        raise TypeError(f"{name} must be an array of real numbers") from None
-    if ndim is not None and array.ndim != ndim:
-        raise ValueError(f"{name} must have {ndim} dimension(s), got shape {array.shape}")
-    if finite and not np.isfinite(array).all():
-        raise ValueError(f"{name} must be finite, but holds NaN or inf")
-    if not finite and np.isnan(array).any():
-        raise ValueError(f"{name} must not hold NaN")
-    return array
 
 
 def real_number(name: str, value: Any) -> float:
@@ -71,12 +55,6 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}")
     return value
-
-
-def function(name: str, value: Any) -> None:
-    """Refuse a `value` that cannot be called."""
-    if not callable(value):
-        raise TypeError(f"{name} must be callable, got {type(value).__name__}")
 
 
 def extra_arguments(args: Any) -> tuple[Any, ...]:

@@ -1,4 +1,4 @@
-"""Argument checks for the ready-made oracles. Each error names its argument."""
+"""Argument checks, shared with `cutplane`. Each error names its argument."""
 
 import math
 import numbers
@@ -11,16 +11,21 @@ from oracles.cones import as_oracle
 from oracles.cut import Array, SeparationOracle
 
 
-def real_array(name: str, value: Any, ndim: int, *, finite: bool = True) -> Array:
-    """A float64 copy of `value`, padded to `ndim` axes. NaN is refused; so is inf, if `finite`."""
+def real_array(
+    name: str, value: Any, ndim: int | None = None, *, finite: bool = True, pad: bool = False
+) -> Array:
+    """A fresh C-ordered float64 copy of `value`. NaN is refused; so is inf, if `finite`.
+
+    With `pad`, a value with fewer than `ndim` axes gets leading ones.
+    """
     try:
         raw = np.asarray(value)
         if raw.dtype.kind not in "biufO" or value is None:
             raise TypeError
-        array = np.array(raw, dtype=np.float64, order="C", ndmin=ndim)
+        array = np.array(raw, dtype=np.float64, order="C", ndmin=ndim if pad and ndim else 0)
     except (TypeError, ValueError):
         raise TypeError(f"{name} must be an array of real numbers") from None
-    if array.ndim != ndim:
+    if ndim is not None and array.ndim != ndim:
         raise ValueError(f"{name} must have {ndim} dimension(s), got shape {array.shape}")
     if finite and not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite, but holds NaN or inf")
@@ -31,7 +36,7 @@ def real_array(name: str, value: Any, ndim: int, *, finite: bool = True) -> Arra
 
 def point(x: Any, size: int | None = None) -> Array:
     """A copy of the point `x`, which must have `size` entries if that is given."""
-    vector = real_array("x", x, 1)
+    vector = real_array("x", x, 1, pad=True)
     if size is not None and vector.size != size:
         raise ValueError(f"x must have shape {(size,)}, got {vector.shape}")
     return vector

@@ -45,7 +45,7 @@ def check_oracle(
         The number of cuts tested. Zero means that the oracle rejected nothing.
     """
     oracle = _arguments.separation("oracle", oracle)
-    known = _arguments.real_array("points", points, 2)
+    known = _arguments.real_array("points", points, 2, pad=True)
     if not known.size:
         raise ValueError(f"points must hold at least one point, got shape {known.shape}")
     tol = _arguments.number("tol", tol, 0.0)

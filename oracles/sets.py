@@ -43,7 +43,7 @@ def _deepest(depths: Array, violated: np.ndarray, most: int) -> list[int]:
 def _ends(name: str, value: Any, missing: float) -> Array:
     ends = np.array(value, dtype=object)
     ends[np.equal(ends, np.array(None))] = missing
-    return _arguments.real_array(name, ends.tolist(), 1, finite=False)
+    return _arguments.real_array(name, ends.tolist(), 1, finite=False, pad=True)
 
 
 class Box:
@@ -77,7 +77,7 @@ class Ball:
     """The points within the Euclidean distance `radius` of `center`. It answers with a tangent."""
 
     def __init__(self, center: ArrayLike, radius: float) -> None:
-        self._center = _arguments.real_array("center", center, 1)
+        self._center = _arguments.real_array("center", center, 1, pad=True)
         self._radius = _arguments.number("radius", radius, 0.0)
 
     def __call__(self, x: ArrayLike) -> Cut | None:
@@ -98,8 +98,10 @@ class Polyhedron:
     """
 
     def __init__(self, A: Any, b: ArrayLike) -> None:
-        self._A = _arguments.real_array("A", A.toarray() if hasattr(A, "toarray") else A, 2)
-        self._b = _arguments.real_array("b", b, 1, finite=False)
+        self._A = _arguments.real_array(
+            "A", A.toarray() if hasattr(A, "toarray") else A, 2, pad=True
+        )
+        self._b = _arguments.real_array("b", b, 1, finite=False, pad=True)
         if self._b.shape != self._A.shape[:1]:
             raise ValueError(f"b must have shape {self._A.shape[:1]}, got {self._b.shape}")
         if np.any(self._b == -math.inf):

@@ -34,14 +34,8 @@ def analytic_center(
     m, n = A.shape
     B, F = pack(A, factor)
     scratch, vectors = blank(m, n), blank(n - n + 7, max(m, n))
-    scale, slack, shift, settle, retreat = (
-        vectors[0],
-        vectors[1],
-        vectors[2],
-        vectors[3],
-        vectors[4],
-    )
-    dx, dx_retreat = vectors[5], vectors[6]
+    scale, slack, shift = vectors[0], vectors[1], vectors[2]
+    settle, retreat, dx, dx_retreat = vectors[3], vectors[4], vectors[5], vectors[6]
     for i in range(m):
         slack[i] = max(b[i], margin, -b[i])
         shift[i], scale[i], y[i] = slack[i] - b[i], 1.0, 1.0

@@ -10,15 +10,10 @@ from oracles.cut import Array
 
 @attrs.frozen(eq=False)
 class Subspace:
-    """The points ``origin + basis @ w``, where `basis` has orthonormal columns.
-
-    Rounding tilts it: a point x of the exact subspace lies within
-    ``drift * (‖origin‖ + ‖x - origin‖)`` of this one.
-    """
+    """The points ``origin + basis @ w``, where `basis` has orthonormal columns."""
 
     origin: Array
     basis: Array
-    drift: float = 0.0
 
     @classmethod
     def whole(cls, size: int) -> Subspace:
@@ -40,4 +35,4 @@ class Subspace:
 
     def within(self, inner: Subspace) -> Subspace:
         """`inner`, which is given in this subspace's coordinates, in the outer ones."""
-        return Subspace(self.lift(inner.origin), self.basis @ inner.basis, self.drift + inner.drift)
+        return Subspace(self.lift(inner.origin), self.basis @ inner.basis)

@@ -5,13 +5,12 @@ from typing import Any
 import attrs
 
 from cutplane import _checks
+from cutplane.ellipsoids import working_set
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.localizers.circumscribed import CircumscribedEllipsoid
 from cutplane.localizers.interval import Interval
 from cutplane.localizers.polytope import Polytope
 from cutplane.localizers.protocol import Localizer, Method
-
-SUBSOLVERS = ("f2pd", "f1pd", "ellip", "ellip-pd")
 
 
 def _check_size(start: Ellipsoid) -> None:
@@ -47,7 +46,7 @@ class Inscribed:
     max_rows: int | None = None
 
     def __attrs_post_init__(self) -> None:
-        _checks.choice("subsolver", self.subsolver, SUBSOLVERS)
+        _checks.choice("subsolver", self.subsolver, working_set.METHODS)
         if self.gamma is not None and not 0 < _checks.real_number("gamma", self.gamma) < 1:
             raise ValueError(f"gamma must lie strictly between 0 and 1, got {self.gamma!r}")
         if self.max_rows is not None:

@@ -11,7 +11,7 @@ import numpy as np
 from cutplane._checks import EPS
 from cutplane.engine.subspace import Subspace
 from cutplane.solvers.conic.blocks import Answer, UserCone, lay_out
-from cutplane.solvers.conic.scaling import equilibrate, power_of_two
+from cutplane.solvers.conic.scaling import equilibrate, exact_scale
 from oracles.cones import Cone, Nonnegative, Zero
 from oracles.cones.product import factors
 from oracles.cones.zero import Free
@@ -82,7 +82,7 @@ class Program:
         if not isinstance(self.A, np.ndarray):
             self.A = self.A.tocsr()
         self.magnitudes = abs(self.A)
-        self.unit = float(power_of_two(math.log2(largest(c * self.columns) or 1.0)))
+        self.unit = float(exact_scale(math.log2(largest(c * self.columns) or 1.0)))
         self.b, self.c = b * self.rows, c * self.columns / self.unit
         self.equalities = np.flatnonzero(equal)
         self._eliminate()
@@ -101,10 +101,13 @@ class Program:
         origin, basis = self.inverse @ f, right[rank:].T
         origin += self.inverse @ (f - E @ origin)
         basis = basis - self.inverse @ (E @ basis)
-        drift = 8 * math.sqrt(n) * EPS * (min(values[0] / values[rank - 1], 1e3) if rank else 0)
+        # Rounding tilts the solutions by about this angle.
+        self._tilt = (
+            8 * math.sqrt(n) * EPS * (min(values[0] / values[rank - 1], 1e3) if rank else 0)
+        )
         # A variable that the equalities fix must not follow a far point by rounding.
-        basis[np.abs(basis).max(axis=1, initial=0.0) <= drift] = 0.0
-        self.subspace = Subspace(origin, basis, drift)
+        basis[np.abs(basis).max(axis=1, initial=0.0) <= self._tilt] = 0.0
+        self.subspace = Subspace(origin, basis)
 
     def reduce(self, gradient: Array, constant: float) -> Array:
         """The row a with ``a @ (w, θ) = θ * (constant - gradient @ x)`` at x = lift(w / θ)."""
@@ -113,7 +116,7 @@ class Program:
             row[:-1], row[-1] = -gradient, constant
             return row
         along = gradient @ self.subspace.basis
-        flat = along @ along <= self.subspace.drift**2 * (gradient @ gradient)
+        flat = along @ along <= self._tilt**2 * (gradient @ gradient)
         row[:-1], row[-1] = 0.0 if flat else -along, constant - gradient @ self.subspace.origin
         return row
 

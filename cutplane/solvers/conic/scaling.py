@@ -18,8 +18,8 @@ _NEGLIGIBLE_BITS = 36
 _LARGEST_EXPONENT = 480
 
 
-def power_of_two(exponents: Any) -> Array:
-    """The nearest power of two, by which scaling is exact."""
+def exact_scale(exponents: Any) -> Array:
+    """Two to the nearest whole `exponents`, by which scaling is exact."""
     return np.exp2(np.clip(np.round(exponents), -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
 
 
@@ -68,4 +68,4 @@ def equilibrate(A: Any, b: Array, groups: NDArray[np.intp]) -> tuple[Array, Arra
     reach = distances[(distances.size - 1) // 2] if distances.size else -columns[:n].mean()
     constant = -_maxima(group[~in_A], logs[~in_A], m)
     rows = np.where(np.isfinite(rows), rows - reach, np.where(np.isfinite(constant), constant, 0))
-    return power_of_two(rows)[groups], power_of_two(columns[:n] + reach)
+    return exact_scale(rows)[groups], exact_scale(columns[:n] + reach)

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from cutplane._jit import kernel
+from cutplane.ellipsoids.dense import back_substitute
 from cutplane.solvers.fixed_points.evidence import Sample
 from cutplane.solvers.fixed_points.norms import length
 from oracles.cut import Array
@@ -41,15 +42,6 @@ def _drop_oldest(Q: Array, R: Array, images: Array, k: int) -> None:
             R[i, j], R[i + 1, j] = c * R[i, j] + s * R[i + 1, j], c * R[i + 1, j] - s * R[i, j]
         for j in range(Q.shape[1]):
             Q[i, j], Q[i + 1, j] = c * Q[i, j] + s * Q[i + 1, j], c * Q[i + 1, j] - s * Q[i, j]
-
-
-@kernel
-def _back_substitute(R: Array, b: Array) -> None:
-    for i in range(b.size - 1, -1, -1):
-        total = b[i]
-        for j in range(i + 1, b.size):
-            total -= R[i, j] * b[j]
-        b[i] = total / R[i, i]
 
 
 class Secants:
@@ -105,6 +97,6 @@ class Secants:
         Q = self._Q[: self.count]
         weights = Q @ step
         left = length(step - weights @ Q)
-        _back_substitute(self._R, weights)
+        back_substitute(self._R, weights, self.count)
         left += error * float(np.abs(weights / self._scales[: self.count]).sum())
         return weights @ self._images[: self.count], left

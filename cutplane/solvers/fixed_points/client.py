@@ -25,6 +25,7 @@ from oracles.cut import Array, Cut
 
 _FATAL = (Status.NON_FINITE, Status.ASSUMPTION_VIOLATED)
 
+# Moves a point off the grid of float32, and too little to matter otherwise.
 _NUDGE = 1 - 1e-10 / 3
 
 
@@ -77,7 +78,7 @@ class ContractionClient(Client[FixedPointResult]):
         closing, self._last_point = self._last_point is not None, None
         sample = proof.sample(x, answer.astype(np.float64, copy=False))
         if not (sample.residual < math.inf and sample.size < math.inf):
-            self._not_finite(x, closing)
+            self._not_finite(x)
             return ()
         if proof.accuracy.observe(sample, answer):
             self._revise()
@@ -153,7 +154,7 @@ class ContractionClient(Client[FixedPointResult]):
             )
         return message
 
-    def _not_finite(self, x: Array, closing: bool) -> None:
+    def _not_finite(self, x: Array) -> None:
         proof, search = self._proof, self._search
         if self._problem.q is None and isinstance(search, Cutting) and proof.record.count:
             search = self._search = _search(proof, "auto")

@@ -31,6 +31,5 @@ class Pace:
         what some 20n steps have gained.
         """
         patience = _NEAR_GOAL_PATIENCE if self._radius < 2 * self._goal else 1
-        return self._futile > patience * (2 * self._size + 6) or self._steps > patience * 50 * (
-            self._size + 1
-        )
+        futile, slow = self._futile / (2 * self._size + 6), self._steps / (50 * (self._size + 1))
+        return max(futile, slow) > patience
