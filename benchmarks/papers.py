@@ -8,6 +8,7 @@ import numpy as np
 from benchmarks.timing import print_table
 from cutplane import enclosing_ellipsoid, inscribed_ellipsoid
 from cutplane.ellipsoids import design, subsolvers
+from cutplane.ellipsoids.certificate import multiplier_frame
 from cutplane.ellipsoids.moments import whitened
 from tests.problems.ellipsoids import clusters, sparse_polytope
 
@@ -46,7 +47,7 @@ def _outer_iterations() -> Rows:
         for gamma in (0.99, 0.9999):
             tol, reached = -math.log(gamma), []
             for iterate in subsolvers.METHODS["ellip"](A, b, tol):
-                E = np.linalg.inv(np.linalg.cholesky((A.T * iterate.y) @ A)).T
+                E = multiplier_frame(A, iterate.y)
                 radius = ((b - A @ iterate.x) / np.linalg.norm(A @ E, axis=1)).min()
                 reached.append(best - np.linalg.slogdet(radius * E)[1] <= tol)
                 if iterate.gap <= tol:

@@ -1,15 +1,17 @@
 """Argument checks shared by every public function. Each error names its argument."""
 
 import math
-import numbers
 import sys
 from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
 
+from oracles._arguments import dense as dense
+from oracles._arguments import extra_arguments as extra_arguments
 from oracles._arguments import function as function
 from oracles._arguments import real_array as real_array
+from oracles._arguments import scalar
 from oracles.cut import Array
 
 EPS = sys.float_info.epsilon
@@ -23,10 +25,7 @@ MAX_LOCALIZER_SIZE = 1_000
 
 def real_number(name: str, value: Any) -> float:
     """`value` as a float that is not NaN."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a real number, got {value!r}")
+    value = scalar(name, value)
     if math.isnan(value):
         raise ValueError(f"{name} must not be NaN")
     return float(value)
@@ -55,11 +54,6 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}")
     return value
-
-
-def extra_arguments(args: Any) -> tuple[Any, ...]:
-    """`args` as SciPy reads it: anything but a tuple is one argument."""
-    return args if isinstance(args, tuple) else (args,)
 
 
 def optional_radius(radius: Any) -> float | None:

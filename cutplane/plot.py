@@ -180,7 +180,7 @@ def _outline(body: Ellipsoid, plane: list[int]) -> Array:
 
 
 def _polytope(A: Any, b: Any, size: int) -> tuple[Array, Array]:
-    A = _checks.real_array("A", A.toarray() if hasattr(A, "toarray") else A, 2)
+    A = _checks.real_array("A", _checks.dense(A), 2)
     b = _checks.real_array("b", b, 1, finite=False)
     if A.shape != (b.size, size):
         raise ValueError(f"A and b must have shapes (m, {size}) and (m,), got {A.shape}, {b.shape}")

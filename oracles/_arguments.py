@@ -42,12 +42,28 @@ def point(x: Any, size: int | None = None) -> Array:
     return vector
 
 
-def number(name: str, value: Any, least: float = -math.inf) -> float:
-    """`value` as a finite float of at least `least`."""
+def dense(matrix: Any) -> Any:
+    """A SciPy sparse `matrix` as an array, and anything else as it is."""
+    return matrix.toarray() if hasattr(matrix, "toarray") else matrix
+
+
+def extra_arguments(args: Any) -> tuple[Any, ...]:
+    """`args` as SciPy reads it: anything but a tuple is one argument."""
+    return args if isinstance(args, tuple) else (args,)
+
+
+def scalar(name: str, value: Any) -> Any:
+    """`value`, which must be a real number or an array of no dimensions that holds one."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a real number, got {value!r}")
+    return value
+
+
+def number(name: str, value: Any, least: float = -math.inf) -> float:
+    """`value` as a finite float of at least `least`."""
+    value = scalar(name, value)
     if not math.isfinite(value):
         raise ValueError(f"{name} must be finite, got {value!r}")
     if float(value) < least:

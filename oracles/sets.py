@@ -98,9 +98,7 @@ class Polyhedron:
     """
 
     def __init__(self, A: Any, b: ArrayLike) -> None:
-        self._A = _arguments.real_array(
-            "A", A.toarray() if hasattr(A, "toarray") else A, 2, pad=True
-        )
+        self._A = _arguments.real_array("A", _arguments.dense(A), 2, pad=True)
         self._b = _arguments.real_array("b", b, 1, finite=False, pad=True)
         if self._b.shape != self._A.shape[:1]:
             raise ValueError(f"b must have shape {self._A.shape[:1]}, got {self._b.shape}")
@@ -132,7 +130,7 @@ class SublevelSet:
     ) -> None:
         self._fun = _arguments.function("fun", fun)
         self._level = _arguments.number("level", level)
-        self._args = args if isinstance(args, tuple) else (args,)
+        self._args = _arguments.extra_arguments(args)
         self._noise = _arguments.number("noise", noise, 0.0)
 
     def __call__(self, x: ArrayLike) -> Cut | list[Cut] | None:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cutplane._checks import real_array
+from cutplane._checks import dense, real_array
 from oracles.cut import Array
 
 # Both functions hold several n × n matrices and spend O(n³) on a step.
@@ -23,7 +23,7 @@ def matrix(name: str, value: Any, alternative: str) -> Array:
             f"{name} has {shape[1]:,} columns, but the limit is {MAX_DIMENSIONS:,} dimensions. "
             f"{alternative}"
         )
-    array = real_array(name, value.toarray() if hasattr(value, "toarray") else value, 2)
+    array = real_array(name, dense(value), 2)
     if array.shape[1] > MAX_DIMENSIONS:  # its shape was not to be had without converting it
         return matrix(name, array, alternative)
     if array.shape[1] == 0:

@@ -13,10 +13,17 @@ n·ln((y·b + ρD)/(nλt)).
 
 import math
 
+import numpy as np
+
 from cutplane._checks import EPS
 from cutplane._jit import kernel
 from cutplane.ellipsoids.dense import blank, multiply, padded
 from oracles.cut import Array
+
+
+def multiplier_frame(A: Array, y: Array) -> Array:
+    """An E with EᵀAᵀYAE = I. Raises LinAlgError if AᵀYA is singular."""
+    return np.linalg.inv(np.linalg.cholesky((A.T * y) @ A)).T
 
 
 @kernel

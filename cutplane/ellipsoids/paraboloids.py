@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cutplane.ellipsoids.certificate import multiplier_frame
 from oracles.cut import Array
 
 # Either solver needs a few Newton steps from a near start and a few dozen from a cold one.
@@ -79,7 +80,7 @@ def primal_dual(C: Array, start: Paraboloid, accuracy: float) -> Paraboloid:
     m, n = C.shape
     a, y, z, steps = start.a, start.y + 0.1 * start.distance * n / m, None, 0
     while True:
-        root = np.linalg.inv(np.linalg.cholesky((C.T * y) @ C)).T
+        root = multiplier_frame(C, y)
         R = C @ root
         squares = np.einsum("ij,ij->i", R, R)
         slack = 1 - C @ a - squares

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cutplane.ellipsoids.certificate import multiplier_frame
 from cutplane.ellipsoids.paraboloids import Paraboloid, barrier, primal_dual
 from oracles.cut import Array
 
@@ -55,7 +56,7 @@ def run(name: str, A: Array, b: Array, tol: float) -> Iterate:
 
 def _whiten(A: Array, y: Array) -> tuple[Array, Array]:
     """The E with EᵀAᵀYAE = I, and AE."""
-    E = np.linalg.inv(np.linalg.cholesky((A.T * y) @ A)).T
+    E = multiplier_frame(A, y)
     return E, A @ E
 
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from cutplane._checks import EPS
 from cutplane.ellipsoids import subsolvers
 from cutplane.ellipsoids.accurate import matmul, row_norms
+from cutplane.ellipsoids.certificate import multiplier_frame
 from cutplane.ellipsoids.f2pd import f2pd, first_multipliers
 from cutplane.ellipsoids.start import CENTERED, analytic_center
 from oracles.cut import Array
@@ -127,7 +128,7 @@ def _solve(
             return *found, steps
         method = "f1pd"  # its shorter steps converge where many faces nearly tie
     best = subsolvers.run(method, A, b, tol)
-    E = np.linalg.inv(np.linalg.cholesky((A.T * best.y) @ A)).T
+    E = multiplier_frame(A, best.y)
     return x + factor @ best.x, factor @ E, best.y * row_norms(A @ E) ** 2, steps + best.steps
 
 

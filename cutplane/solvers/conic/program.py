@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cutplane._checks import EPS
+from cutplane._checks import EPS, dense
 from cutplane.engine.subspace import Subspace
 from cutplane.solvers.conic.blocks import Answer, UserCone, lay_out
 from cutplane.solvers.conic.scaling import equilibrate, exact_scale
@@ -36,11 +36,6 @@ def length(vector: Array) -> float:
     """The Euclidean norm, whose square may overflow or underflow."""
     scale = largest(vector)
     return scale * float(np.linalg.norm(vector / scale)) if 0 < scale < math.inf else scale
-
-
-def dense(matrix: Any) -> Array:
-    """`matrix`, which may be sparse, as an array."""
-    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
 class Program:

@@ -45,8 +45,7 @@ def read_constraints(given: Any, start: Array, bounds: tuple[Array, Array]) -> C
             ends = 0.0, 0.0 if kind == "eq" else np.inf
             _add_function(found, item.get("fun"), item.get("jac"), args, ends, start, bounds)
         elif all(hasattr(item, name) for name in ("A", "lb", "ub")):
-            A = item.A.toarray() if hasattr(item.A, "toarray") else item.A
-            A = np.atleast_2d(_checks.real_array("constraints' matrix", A))
+            A = np.atleast_2d(_checks.real_array("constraints' matrix", _checks.dense(item.A)))
             if A.shape[1:] != (n,):
                 raise ValueError(f"constraints' matrix has shape {A.shape}; x0 has {n} variables")
             found.add_linear(A, *_ends((item.lb, item.ub), len(A)))

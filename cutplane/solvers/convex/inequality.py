@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cutplane._checks import EPS
+from cutplane._checks import EPS, dense
 from cutplane.status import Status, Verdict
 from oracles.cut import Array
 from oracles.differences import ROUNDINGS
@@ -52,8 +52,7 @@ class VectorFunction:
 
     def jacobian(self, x: Array) -> Array:
         raw = self._jac(x.copy(), *self._args) if self._jac else None
-        raw = getattr(raw, "toarray", lambda: raw)()
-        jacobian, shape = np.array(raw, dtype=np.float64), (self.count, x.size)
+        jacobian, shape = np.array(dense(raw), dtype=np.float64), (self.count, x.size)
         if jacobian.shape != shape and not (1 in shape and jacobian.size == self.count * x.size):
             raise ValueError(f"a constraint's jac must return shape {shape}, got {jacobian.shape}")
         return jacobian.reshape(shape)
