@@ -41,8 +41,6 @@ class Box:
 class Guessing(Client):
     """Finds a point, given only whether each coordinate of a guess is too high."""
 
-    localizer = None
-
     def __init__(self, method):
         self.localizer = method(Ellipsoid.ball(np.zeros(3), 1))
 

@@ -1,13 +1,12 @@
 """What every localizer promises, and each one's rate."""
 
-from fractions import Fraction
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cutplane import Circumscribed, Cut, Ellipsoid, Inscribed
+from tests.ellipsoids.checks import encloses, exact
 
 METHODS = [
     Circumscribed(),
@@ -19,27 +18,13 @@ each_method = pytest.mark.parametrize("method", METHODS)
 seeds = st.integers(0, 10**6)
 
 
-def exactly(values):
-    return np.vectorize(Fraction, otypes=[object])(values)
-
-
 def holds(ellipsoid, point):
-    """Containment in rational arithmetic, by Gauss–Jordan elimination."""
-    system = np.column_stack(
-        [exactly(ellipsoid.factor), exactly(point) - exactly(ellipsoid.center)]
-    )
-    for k in range(point.size):
-        pivot = k + np.abs(system[k:, k]).argmax()
-        system[[k, pivot]] = system[[pivot, k]]
-        row = system[k] / system[k, k]
-        system = system - np.outer(system[:, k], row)
-        system[k] = row
-    return system[:, -1] @ system[:, -1] <= 1
+    return encloses(ellipsoid, [point])
 
 
 def keeping(point, normal, offset=-np.inf):
     """The cut with this normal, moved no more than it must be to keep `point` exactly."""
-    least = np.nextafter(float(exactly(normal) @ exactly(point)), np.inf)
+    least = np.nextafter(float(exact(normal) @ exact(point)), np.inf)
     return Cut(normal, max(least, offset))
 
 

@@ -111,11 +111,16 @@ def _stochastic(rows, n, successors, rng):
 
 
 def bellman(n, seed=0, discount=0.999, actions=4, successors=4):
-    """The Bellman operator of a random decision process, solved by policy iteration."""
+    """The Bellman operator of a random decision process."""
     rng = np.random.default_rng([seed, n])
     P = _stochastic(actions * n, n, successors, rng).reshape(actions, n, n)
-    rewards, states = rng.random((actions, n)), np.arange(n)
-    values, policy = np.zeros(n), None
+    return bellman_operator(P, rng.random((actions, n)), discount)
+
+
+def bellman_operator(P, rewards, discount):
+    """That of the transitions ``P[action, state]``, solved by policy iteration."""
+    n = rewards.shape[1]
+    states, values, policy = np.arange(n), np.zeros(n), None
     while not np.array_equal(policy, policy := (rewards + discount * (P @ values)).argmax(axis=0)):
         values = np.linalg.solve(np.eye(n) - discount * P[policy, states], rewards[policy, states])
 

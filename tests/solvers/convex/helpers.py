@@ -1,8 +1,10 @@
 import numpy as np
+import pytest
 
 from cutplane import Cut
 
 METHODS = ["auto", "circumscribed"]
+each_method = pytest.mark.parametrize("method", METHODS)
 
 
 class Recorder:

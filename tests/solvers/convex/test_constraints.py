@@ -17,10 +17,9 @@ from tests.solvers.convex.helpers import (
     assert_certified,
     ball,
     distance_l1,
+    each_method,
     linear,
 )
-
-each_method = pytest.mark.parametrize("method", METHODS)
 
 DISCS = {
     "oracle": ball(np.zeros(2), 1),

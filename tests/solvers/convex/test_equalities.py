@@ -1,7 +1,5 @@
 """Equalities: their elimination, and the ways in which users write them."""
 
-from fractions import Fraction
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -10,10 +8,10 @@ from scipy.optimize import Bounds, LinearConstraint
 
 from cutplane import Minimizer, find_point, minimize
 from cutplane.solvers.convex.equalities import eliminate
+from tests.ellipsoids.checks import exact
 from tests.problems.convex import quantile_loss
 from tests.solvers.convex.helpers import assert_certified, linear
 
-exactly = np.vectorize(Fraction, otypes=[object])
 seeds = st.integers(0, 10**6)
 
 
@@ -27,7 +25,7 @@ def test_the_blur_covers_the_residual_of_every_lifted_point(seed, rank, free):
     basis = found.subspace.basis
     np.testing.assert_allclose(basis.T @ basis, np.eye(free), atol=1e-14)
     w = found.subspace.project(units * rng.normal(size=units.size))
-    residual = exactly(A) @ exactly(found.subspace.lift(w)) - exactly(b)
+    residual = exact(A) @ exact(found.subspace.lift(w)) - exact(b)
     assert np.all(np.abs(residual) <= np.abs(A) @ found.error(w))
     assert np.all(found.error(w) <= 1e-9 * units)
 

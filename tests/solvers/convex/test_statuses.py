@@ -8,15 +8,13 @@ import pytest
 from cutplane import Cut, Status, find_point, maximize, minimize
 from tests.problems import convex
 from tests.solvers.convex.helpers import (
-    METHODS,
     Recorder,
     assert_certified,
     ball,
     distance_l1,
+    each_method,
     linear,
 )
-
-each_method = pytest.mark.parametrize("method", METHODS)
 
 
 @each_method

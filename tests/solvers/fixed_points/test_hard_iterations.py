@@ -8,7 +8,7 @@ import pytest
 
 from cutplane import fixed_point
 from cutplane.solvers.fixed_points.anderson import Secants
-from tests.problems.contractions import Map, poisson_mixture
+from tests.problems.contractions import bellman_operator, poisson_mixture
 from tests.solvers.fixed_points.checks import solve
 
 
@@ -25,17 +25,10 @@ def ring(n, rng):
 
 
 def decision_process(chain, n, seed, discount=0.999):
-    rng, states = np.random.default_rng([seed, n]), np.arange(n)
+    rng = np.random.default_rng([seed, n])
     P, rewards = chain(n, rng), rng.random((4, n))
     P /= P.sum(axis=2, keepdims=True)
-    values, policy = np.zeros(n), None
-    while not np.array_equal(policy, policy := (rewards + discount * (P @ values)).argmax(axis=0)):
-        values = np.linalg.solve(np.eye(n) - discount * P[policy, states], rewards[policy, states])
-
-    def f(v):
-        return (rewards + discount * (P @ v)).max(axis=0)
-
-    return Map(f, np.zeros(n), values, discount, norm=np.inf)
+    return bellman_operator(P, rewards, discount)
 
 
 @pytest.mark.parametrize("seed", range(3))
