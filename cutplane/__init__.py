@@ -26,6 +26,7 @@ from cutplane.solvers.convex import (
 from cutplane.solvers.fixed_points import FixedPointResult, FixedPointSolver, fixed_point
 from cutplane.status import Status, Verdict
 from oracles.cut import Cut
+from oracles.evaluation import Evaluation
 
 __all__ = [
     "Circumscribed",
@@ -35,6 +36,7 @@ __all__ = [
     "Ellipsoid",
     "EnclosingResult",
     "Engine",
+    "Evaluation",
     "FixedPointResult",
     "FixedPointSolver",
     "Inscribed",

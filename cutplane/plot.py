@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cutplane import _checks
-from cutplane.ellipsoids.accurate import power_of_two, row_norms
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
+from cutplane.numerics.accurate import power_of_two, row_norms
 from oracles.cut import Array
 
 if TYPE_CHECKING:

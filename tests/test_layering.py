@@ -13,9 +13,14 @@ ROOT = Path(__file__).parents[1]
 # From the ground up. A name of `cutplane` that is not listed comes from its front page, on top.
 FLOORS = [
     ["oracles"],
-    [f"cutplane.{name}" for name in ("ellipsoids", "results", "status", "_checks", "_jit")],
+    [f"cutplane.{name}" for name in ("numerics", "results", "status", "_checks")],
+    ["cutplane.verification"],
+    ["cutplane.ellipsoids"],
+    ["cutplane.problems"],
     ["cutplane.localizers"],
     ["cutplane.engine"],
+    ["cutplane.provers"],
+    ["cutplane.steps"],
     ["cutplane.solvers"],
 ]
 TOP = len(FLOORS)
@@ -46,8 +51,8 @@ def imports(module, source):
 
 
 def forbidden(module, source):
-    # Plots read results, so they may use only what stands beside those.
-    highest = floor("cutplane.results" if module == "cutplane.plot" else module)
+    # Plots read results, so they may use only the ellipsoids and what is below.
+    highest = floor("cutplane.ellipsoids" if module == "cutplane.plot" else module)
     outside = REQUIRED | EXTRAS.get(module, set()) | sys.stdlib_module_names
     for name in imports(module, source):
         package = name.partition(".")[0]
@@ -59,6 +64,13 @@ def forbidden(module, source):
 def test_no_module_imports_from_above_or_from_an_undeclared_package():
     found = {name: list(forbidden(name, path.read_text("utf-8"))) for name, path in SOURCES.items()}
     assert {name: wrong for name, wrong in found.items() if wrong} == {}
+
+
+def test_no_step_rule_can_reach_a_proof():
+    for name, path in SOURCES.items():
+        if name.startswith("cutplane.steps."):
+            for imported in imports(name, path.read_text("utf-8")):
+                assert not imported.startswith(("cutplane.verification", "cutplane.provers")), name
 
 
 def test_every_module_has_a_floor():

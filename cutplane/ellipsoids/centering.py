@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutplane._checks import EPS
-from cutplane.ellipsoids.accurate import exact_product, gram, row_norms
+from cutplane.numerics.accurate import exact_product, gram, row_norms
 from oracles.cut import Array
 
 # A row computed from other data is wrong by a few roundings of its terms.

@@ -16,8 +16,8 @@ import math
 import numpy as np
 
 from cutplane._checks import EPS
-from cutplane._jit import kernel
-from cutplane.ellipsoids.dense import blank, multiply, padded
+from cutplane.numerics.dense import blank, multiply, padded
+from cutplane.numerics.jit import kernel
 from oracles.cut import Array
 
 

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cutplane._checks import EPS
-from cutplane.ellipsoids.accurate import (
+from cutplane.ellipsoids.ellipsoid import FLAT_ROUNDINGS, Ellipsoid, left_inverse
+from cutplane.ellipsoids.moments import whitened
+from cutplane.numerics.accurate import (
     exact_product,
     graded_product,
     gram,
@@ -14,8 +16,6 @@ from cutplane.ellipsoids.accurate import (
     product,
     row_norms,
 )
-from cutplane.ellipsoids.ellipsoid import FLAT_ROUNDINGS, Ellipsoid, left_inverse
-from cutplane.ellipsoids.moments import whitened
 from oracles.cut import Array
 
 # A Cholesky factor of the covariance whitens well enough up to this condition of the points.

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from cutplane._jit import kernel
-from cutplane.ellipsoids.accurate import gram
-from cutplane.ellipsoids.lanes import LANES, entry, fused, load, splat, store, times
 from cutplane.ellipsoids.moments import whitened
+from cutplane.numerics.accurate import gram
+from cutplane.numerics.jit import kernel
+from cutplane.numerics.lanes import LANES, entry, fused, load, splat, store, times
 from oracles.cut import Array
 
 METHODS = ("todd-yildirim", "kumar-yildirim", "khachiyan")

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cutplane._checks import EPS, positive, real_array
-from cutplane.ellipsoids.accurate import exact_product, power_of_two, row_norms
+from cutplane.numerics.accurate import exact_product, power_of_two, row_norms
 from oracles.cut import Array
 
 # Points computed to lie in a subspace miss it by a few roundings of each coordinate.

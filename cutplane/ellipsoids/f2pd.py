@@ -2,10 +2,10 @@
 
 import math
 
-from cutplane._jit import kernel
-from cutplane.ellipsoids.dense import back_substitute, blank, cholesky, eliminate, multiply, padded
 from cutplane.ellipsoids.frame import move, pack, unpack, whiten
-from cutplane.ellipsoids.lanes import LANES, load, splat, store, times
+from cutplane.numerics.dense import back_substitute, blank, cholesky, eliminate, multiply, padded
+from cutplane.numerics.jit import kernel
+from cutplane.numerics.lanes import LANES, load, splat, store, times
 from oracles.cut import Array
 
 # After a full step the next aims at this share of the mean complementarity, if `tol` needs it.

@@ -7,9 +7,9 @@ systems stay well scaled however thin the polytope is, and unpacks them when it 
     B = A, padded                     F = [ n × n scratch | Aᵀ | factorᵀ ]
 """
 
-from cutplane._jit import kernel
-from cutplane.ellipsoids.dense import blank, cholesky, multiply, padded
-from cutplane.ellipsoids.lanes import LANES, fused, load, splat, store, times, transpose_tile
+from cutplane.numerics.dense import blank, cholesky, multiply, padded
+from cutplane.numerics.jit import kernel
+from cutplane.numerics.lanes import LANES, fused, load, splat, store, times, transpose_tile
 from oracles.cut import Array
 
 

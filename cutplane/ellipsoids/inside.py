@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutplane._checks import EPS
-from cutplane.ellipsoids.accurate import exact_product, gram, matmul, product, row_norms, slacks
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
+from cutplane.numerics.accurate import exact_product, gram, matmul, product, row_norms, slacks
 from oracles.cut import Array
 
 # Rounding a rescaled factor can push it out again; each try doubles the allowance.

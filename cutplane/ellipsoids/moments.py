@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutplane._jit import kernel
-from cutplane.ellipsoids.accurate import gram
-from cutplane.ellipsoids.dense import blank, cholesky, multiply, padded
+from cutplane.numerics.accurate import gram
+from cutplane.numerics.dense import blank, cholesky, multiply, padded
+from cutplane.numerics.jit import kernel
 from oracles.cut import Array
 
 # Beyond this many entries the kernel's padded copies leave the cache, and BLAS is faster.

@@ -2,10 +2,10 @@
 
 import math
 
-from cutplane._jit import kernel
-from cutplane.ellipsoids.dense import blank
 from cutplane.ellipsoids.frame import move, pack, unpack, whiten
-from cutplane.ellipsoids.lanes import LANES, load, splat, store, times
+from cutplane.numerics.dense import blank
+from cutplane.numerics.jit import kernel
+from cutplane.numerics.lanes import LANES, load, splat, store, times
 from oracles.cut import Array
 
 CENTERED, EMPTY, UNFINISHED, SINGULAR = range(4)

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from cutplane._checks import EPS
 from cutplane.ellipsoids import subsolvers
-from cutplane.ellipsoids.accurate import matmul, row_norms
 from cutplane.ellipsoids.certificate import multiplier_frame
 from cutplane.ellipsoids.f2pd import f2pd, first_multipliers
 from cutplane.ellipsoids.start import CENTERED, analytic_center
+from cutplane.numerics.accurate import matmul, row_norms
 from oracles.cut import Array
 
 Indices = NDArray[np.intp]

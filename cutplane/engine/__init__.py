@@ -1,1 +1,1 @@
-"""The one loop, with its budgets, checkpoint, progress bar and deflation."""
+"""The one loop, with its budgets, batches, checkpoint and progress bar."""

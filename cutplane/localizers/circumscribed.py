@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cutplane._checks import EPS
-from cutplane._jit import lean_kernel
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
+from cutplane.numerics.jit import lean_kernel
 from oracles.cut import Array, Cut
 
 # What a cut did. Of several cuts' outcomes, the largest stands for them all.

@@ -2,7 +2,7 @@
 
 import math
 
-from cutplane._jit import lean_kernel
+from cutplane.numerics.jit import lean_kernel
 from oracles.cut import Array
 
 # Rows beyond this many radii are dropped, which holds their count near twice the dimension.

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cutplane import Ellipsoid
-from cutplane.ellipsoids.accurate import product, row_norms, slacks
+from cutplane.numerics.accurate import product, row_norms, slacks
 from tests.ellipsoids.checks import exact, exact_solve
 from tests.problems.ellipsoids import directions, rotation
 

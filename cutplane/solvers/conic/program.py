@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cutplane._checks import EPS, dense
-from cutplane.engine.subspace import Subspace
+from cutplane.numerics.subspace import Subspace
 from cutplane.solvers.conic.blocks import Answer, UserCone, lay_out
 from cutplane.solvers.conic.scaling import equilibrate, exact_scale
 from oracles.cones import Cone, Nonnegative, Zero

@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 
 from cutplane._checks import EPS
-from cutplane._jit import lean_kernel
+from cutplane.numerics.jit import lean_kernel
 from oracles.cut import Array
 from oracles.differences import ROUNDINGS
 

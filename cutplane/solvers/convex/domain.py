@@ -8,9 +8,9 @@ import numpy as np
 from cutplane import _checks
 from cutplane._checks import EPS, NO_LIMIT
 from cutplane.ellipsoids.hull import implied_equalities
+from cutplane.numerics.equalities import Equalities, eliminate
 from cutplane.solvers.convex.bundle import Row
 from cutplane.solvers.convex.constraints import read_constraints
-from cutplane.solvers.convex.equalities import Equalities, eliminate
 from oracles.cut import Array, Cut
 from oracles.differences import ROUNDINGS
 

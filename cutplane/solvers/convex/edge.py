@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cutplane.numerics.nonnegative import nonnegative_weights
 from cutplane.solvers.convex.bundle import OBJECTIVE
-from cutplane.solvers.convex.nonnegative import nonnegative_weights
 from cutplane.solvers.convex.search import Search
 from oracles.cut import Array, Cut
 

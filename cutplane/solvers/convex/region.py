@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from cutplane._checks import EPS
-from cutplane._jit import lean_kernel
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
+from cutplane.numerics.jit import lean_kernel
 from cutplane.solvers.convex.domain import Domain
 from oracles.cut import Array
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from cutplane._checks import EPS
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
+from cutplane.numerics.nonnegative import nonnegative_weights
 from cutplane.solvers.convex.bundle import OBJECTIVE, SLACK, VALUE, Bundle
-from cutplane.solvers.convex.nonnegative import nonnegative_weights
 from oracles.cut import Array
 
 # Extended precision where the platform has it; its own epsilon keeps the proof valid elsewhere.

@@ -5,8 +5,8 @@ import math
 import attrs
 import numpy as np
 
-from cutplane._jit import kernel
-from cutplane.ellipsoids.dense import back_substitute
+from cutplane.numerics.dense import back_substitute
+from cutplane.numerics.jit import kernel
 from cutplane.solvers.fixed_points.evidence import Sample
 from cutplane.solvers.fixed_points.norms import length
 from oracles.cut import Array

@@ -8,7 +8,7 @@ import numpy as np
 
 from cutplane._checks import EPS, NO_LIMIT
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
-from cutplane.engine.deflation import Deflating
+from cutplane.localizers.deflation import Deflating
 from cutplane.localizers.protocol import Method
 from cutplane.solvers.fixed_points.evidence import Sample
 from cutplane.solvers.fixed_points.iteration import NEAR_ROUNDING, Anderson

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cutplane.engine.deflation import Deflating
+from cutplane.localizers.deflation import Deflating
 from cutplane.localizers.protocol import Method
 from cutplane.solvers.fixed_points.cutting import Cutting
 from cutplane.solvers.fixed_points.evidence import Sample

@@ -5,8 +5,8 @@ import math
 import attrs
 
 from cutplane._checks import EPS
+from cutplane.numerics.layout import Layout
 from cutplane.solvers.fixed_points.evidence import Accuracy, Record, Sample
-from cutplane.solvers.fixed_points.layout import Layout
 from cutplane.solvers.fixed_points.norms import Norm, length
 from cutplane.solvers.fixed_points.region import Region
 from oracles.contraction import distance_bound, residual_ball

@@ -6,7 +6,7 @@ import numpy as np
 
 from cutplane._checks import EPS, NO_LIMIT
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
-from cutplane.engine.subspace import Subspace
+from cutplane.numerics.subspace import Subspace
 from cutplane.solvers.fixed_points.norms import length
 from oracles.cut import Array, Cut
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
-from cutplane.engine.deflation import Deflating
+from cutplane.localizers.deflation import Deflating
 from cutplane.solvers.fixed_points.evidence import Sample
 from cutplane.solvers.fixed_points.proof import Proof
 from cutplane.status import Status, Verdict

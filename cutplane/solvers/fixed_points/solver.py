@@ -11,8 +11,8 @@ from cutplane.engine.checkpoint import Checkpoint, PathLike
 from cutplane.engine.loop import Engine
 from cutplane.localizers.methods import Circumscribed, Inscribed, resolve_method
 from cutplane.localizers.protocol import Method
+from cutplane.numerics.layout import Layout
 from cutplane.solvers.fixed_points.client import ContractionClient, FixedPointResult
-from cutplane.solvers.fixed_points.layout import Layout
 from cutplane.solvers.fixed_points.norms import parse_norm
 from cutplane.solvers.fixed_points.proof import Problem
 from cutplane.solvers.fixed_points.region import Region

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import Bounds, LinearConstraint
 
 from cutplane import Minimizer, find_point, minimize
-from cutplane.solvers.convex.equalities import eliminate
+from cutplane.numerics.equalities import eliminate
 from tests.ellipsoids.checks import exact
 from tests.problems.convex import quantile_loss
 from tests.solvers.convex.helpers import assert_certified, linear

@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import nnls
 
-from cutplane.solvers.convex.nonnegative import nonnegative_weights
+from cutplane.numerics.nonnegative import nonnegative_weights
 
 
 @settings(max_examples=200)

@@ -12,7 +12,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from cutplane._checks import EPS
-from cutplane._jit import kernel
+from cutplane.numerics.jit import kernel
 from oracles.cut import Array
 
 # OpenBLAS wakes its threads for a product of more multiplications than this. On a busy machine

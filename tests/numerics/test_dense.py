@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cutplane.ellipsoids.dense import back_substitute, blank, cholesky, eliminate, multiply, padded
+from cutplane.numerics.dense import back_substitute, blank, cholesky, eliminate, multiply, padded
 
 SIZES = [1, 3, 4, 8, 13, 33, 70, 141]
 

@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 
 from cutplane._checks import EPS
-from cutplane.ellipsoids.accurate import exact_product
-from cutplane.engine.subspace import Subspace
+from cutplane.numerics.accurate import exact_product
+from cutplane.numerics.subspace import Subspace
 from oracles.cut import Array
 
 # A row that follows from the others to this share of its terms is redundant, as in rounded data.

@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
-from cutplane._jit import kernel
-from cutplane.ellipsoids.lanes import LANES, entry, fused, load, splat, store, times
+from cutplane.numerics.jit import kernel
+from cutplane.numerics.lanes import LANES, entry, fused, load, splat, store, times
 from oracles.cut import Array
 
 # Rows of a Cholesky panel, and the depth of a pass, so that what is reused stays in the cache.

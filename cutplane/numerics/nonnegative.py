@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from cutplane._checks import EPS
-from cutplane._jit import lean_kernel
+from cutplane.numerics.jit import lean_kernel
 from oracles.cut import Array
 
 

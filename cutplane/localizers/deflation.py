@@ -7,8 +7,8 @@ import numpy as np
 
 from cutplane._checks import EPS
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
-from cutplane.engine.subspace import Subspace
 from cutplane.localizers.protocol import Localizer, Method
+from cutplane.numerics.subspace import Subspace
 from oracles.cut import Array, Cut
 
 # This many of the latest cuts per dimension go to a deflated localizer; older ones are slack.

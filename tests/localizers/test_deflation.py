@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from cutplane import Circumscribed, Cut, Ellipsoid, Inscribed
-from cutplane.engine.deflation import Deflating
-from cutplane.engine.subspace import Subspace
+from cutplane.localizers.deflation import Deflating
+from cutplane.numerics.subspace import Subspace
 from tests.problems.contractions import orthogonal
 
 methods = pytest.mark.parametrize("method", [Inscribed(), Circumscribed()], ids=["ie", "ce"])

@@ -1,0 +1,1 @@
+"""Compiled kernels, accurate products, least squares and subspaces."""

@@ -1,0 +1,21 @@
+"""The end of `max_time`, for work that can last longer than one step."""
+
+import math
+import time
+
+import attrs
+
+
+@attrs.frozen
+class Deadline:
+    """A moment on the wall clock, which keeps its meaning in a solver that was pickled."""
+
+    moment: float = math.inf
+
+    @classmethod
+    def after(cls, seconds: float | None) -> "Deadline":
+        return cls(math.inf if seconds is None else time.time() + seconds)
+
+    @property
+    def passed(self) -> bool:
+        return self.moment < math.inf and time.time() >= self.moment

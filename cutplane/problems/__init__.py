@@ -1,0 +1,1 @@
+"""What the caller stated, the evaluations made, and their accuracy."""

@@ -1,0 +1,1 @@
+"""Rules that choose where to evaluate next. None can reach a proof."""

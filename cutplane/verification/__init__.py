@@ -1,0 +1,1 @@
+"""Proofs as plain data, and their checks. Nothing else grants success."""
