@@ -7,9 +7,10 @@ import numpy as np
 
 from benchmarks.timing import print_table
 from cutplane import enclosing_ellipsoid, inscribed_ellipsoid
-from cutplane.ellipsoids import design, subsolvers
-from cutplane.ellipsoids.certificate import multiplier_frame
-from cutplane.ellipsoids.moments import whitened
+from cutplane.ellipsoids.enclosing import todd_yildirim
+from cutplane.ellipsoids.enclosing.moments import whitened
+from cutplane.ellipsoids.inscribed import subsolvers
+from cutplane.ellipsoids.inscribed.dilation import multiplier_frame
 from tests.problems.ellipsoids import clusters, sparse_polytope
 
 Rows = Iterator[list[object]]
@@ -61,19 +62,22 @@ def _first_order_steps() -> Rows:
         points = clusters(np.random.default_rng(seed), m, d)
         lifted = np.vstack([points.T, np.ones(m)])
         steps, cores = {}, {}
-        for method in design.METHODS:
+        for method in todd_yildirim.METHODS:
             # The algorithms as published: every step looks at every point.
-            p = design.start(lifted, True, method)
+            p = todd_yildirim.start(lifted, True, method)
             Q, kappa, _ = whitened(lifted, p)
             away = method == "todd-yildirim"
-            steps[method], _ = design.coordinate_steps(Q, kappa, p, d * EPSILON, away, 10**7)
+            steps[method], _ = todd_yildirim.coordinate_steps(Q, kappa, p, d * EPSILON, away, 10**7)
             cores[method] = int(np.count_nonzero(p))
         default = enclosing_ellipsoid(points, tol=d / 2 * math.log1p(EPSILON))
         yield [
             f"{m:,} × {d}",
             steps["khachiyan"],
-            *(f"{1 - steps[name] / steps['khachiyan']:.1%}" for name in design.METHODS[1::-1]),
-            *(f"{cores[name] / d:.1f} d" for name in design.METHODS[1::-1]),
+            *(
+                f"{1 - steps[name] / steps['khachiyan']:.1%}"
+                for name in todd_yildirim.METHODS[1::-1]
+            ),
+            *(f"{cores[name] / d:.1f} d" for name in todd_yildirim.METHODS[1::-1]),
             f"{1 - default.nit / steps['khachiyan']:.1%}, {default.core_set.size / d:.1f} d",
         ]
     yield ["paper", "", "2–7%", "95–98%", "≤ 10 d", "≤ 10 d", ""]

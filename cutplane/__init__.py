@@ -5,8 +5,8 @@ The public interface is this namespace, `cutplane.plot` and `oracles`. Submodule
 
 from cutplane import plot
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
-from cutplane.ellipsoids.enclosing import EnclosingResult, enclosing_ellipsoid
-from cutplane.ellipsoids.inscribed import InscribedResult, inscribed_ellipsoid
+from cutplane.ellipsoids.enclosing.solve import EnclosingResult, enclosing_ellipsoid
+from cutplane.ellipsoids.inscribed.solve import InscribedResult, inscribed_ellipsoid
 from cutplane.engine.client import Client
 from cutplane.engine.loop import Engine
 from cutplane.localizers.methods import Circumscribed, Inscribed

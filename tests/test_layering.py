@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[1]
 # From the ground up. A name of `cutplane` that is not listed comes from its front page, on top.
 FLOORS = [
     ["oracles"],
-    [f"cutplane.{name}" for name in ("numerics", "results", "status", "_checks")],
+    [f"cutplane.{name}" for name in ("numerics", "progress", "results", "status", "_checks")],
     ["cutplane.verification"],
     ["cutplane.ellipsoids"],
     ["cutplane.problems"],
@@ -25,7 +25,7 @@ FLOORS = [
 ]
 TOP = len(FLOORS)
 REQUIRED = {"attrs", "numba", "llvmlite", "numpy", "scipy"}  # llvmlite comes with numba
-EXTRAS = {"cutplane.plot": {"matplotlib"}, "cutplane.engine.progress": {"tqdm"}}
+EXTRAS = {"cutplane.plot": {"matplotlib"}, "cutplane.progress": {"tqdm"}}
 
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path

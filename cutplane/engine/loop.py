@@ -12,7 +12,7 @@ from cutplane import _checks
 from cutplane.engine.checkpoint import Checkpoint
 from cutplane.engine.client import Client
 from cutplane.engine.history import History
-from cutplane.engine.progress import ProgressBar
+from cutplane.progress import ProgressBar
 from cutplane.results import Run
 from cutplane.status import Status, Verdict
 from oracles.cut import Array, Cut

@@ -5,8 +5,8 @@ from typing import Any
 import attrs
 
 from cutplane import _checks
-from cutplane.ellipsoids import working_set
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
+from cutplane.ellipsoids.inscribed import working_set
 from cutplane.localizers.circumscribed import CircumscribedEllipsoid
 from cutplane.localizers.interval import Interval
 from cutplane.localizers.polytope import Polytope

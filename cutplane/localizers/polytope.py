@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from cutplane._checks import EPS
-from cutplane.ellipsoids.certificate import certify, localize
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
-from cutplane.ellipsoids.f2pd import f2pd, first_multipliers
-from cutplane.ellipsoids.start import CENTERED, EMPTY, analytic_center
-from cutplane.ellipsoids.subsolvers import solve
+from cutplane.ellipsoids.inscribed.analytic_center import CENTERED, EMPTY, analytic_center
+from cutplane.ellipsoids.inscribed.dilation import certify, localize
+from cutplane.ellipsoids.inscribed.f2pd import f2pd, first_multipliers
+from cutplane.ellipsoids.inscribed.subsolvers import solve
 from cutplane.localizers.rows import admit, settle, warm_start
 from oracles.cut import Array, Cut
 

@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial import HalfspaceIntersection
 
-from cutplane.ellipsoids.certificate import certify, localize
-from cutplane.ellipsoids.f2pd import f2pd, first_multipliers
-from cutplane.ellipsoids.start import CENTERED, EMPTY, analytic_center
+from cutplane.ellipsoids.inscribed.analytic_center import CENTERED, EMPTY, analytic_center
+from cutplane.ellipsoids.inscribed.dilation import certify, localize
+from cutplane.ellipsoids.inscribed.f2pd import f2pd, first_multipliers
 
 seeds = st.integers(0, 10**6)
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from cutplane.ellipsoids.hull import implied_equalities
+from cutplane.ellipsoids.inscribed.hull import implied_equalities
 from tests.ellipsoids.checks import affine_map
 from tests.problems.ellipsoids import box, random_polytope, simplex
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.sparse import csr_array
 
 from cutplane import enclosing_ellipsoid, inscribed_ellipsoid
-from cutplane.ellipsoids import subsolvers, working_set
+from cutplane.ellipsoids.inscribed import subsolvers, working_set
 from tests.ellipsoids.checks import affine_map, best_log_det, is_inside
 from tests.problems.ellipsoids import (
     LARGE_POLYTOPE,

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.linalg import sqrtm
 
 from cutplane import inscribed_ellipsoid
-from cutplane.ellipsoids import subsolvers
+from cutplane.ellipsoids.inscribed import subsolvers
 from tests.problems.ellipsoids import random_polytope, sparse_polytope
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cutplane import _checks
 from cutplane._checks import EPS, NO_LIMIT
-from cutplane.ellipsoids.hull import implied_equalities
+from cutplane.ellipsoids.inscribed.hull import implied_equalities
 from cutplane.numerics.equalities import Equalities, eliminate
 from cutplane.solvers.convex.bundle import Row
 from cutplane.solvers.convex.constraints import read_constraints

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutplane._checks import EPS
-from cutplane.ellipsoids import subsolvers
-from cutplane.ellipsoids.certificate import multiplier_frame
-from cutplane.ellipsoids.f2pd import f2pd, first_multipliers
-from cutplane.ellipsoids.start import CENTERED, analytic_center
+from cutplane.ellipsoids.inscribed import subsolvers
+from cutplane.ellipsoids.inscribed.analytic_center import CENTERED, analytic_center
+from cutplane.ellipsoids.inscribed.dilation import multiplier_frame
+from cutplane.ellipsoids.inscribed.f2pd import f2pd, first_multipliers
 from cutplane.numerics.accurate import matmul, row_norms
 from oracles.cut import Array
 

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cutplane._checks import EPS, choice, positive
-from cutplane.ellipsoids import design
 from cutplane.ellipsoids.arguments import matrix, optional_center
-from cutplane.ellipsoids.core_set import reduce_weights
-from cutplane.ellipsoids.cover import Proof, enclose, fit, prove, whiten
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
+from cutplane.ellipsoids.enclosing import todd_yildirim
+from cutplane.ellipsoids.enclosing.core_set import reduce_weights
+from cutplane.ellipsoids.enclosing.cover import Proof, enclose, fit, prove, whiten
 from cutplane.results import Result
 from cutplane.status import Status
 from oracles.cut import Array
@@ -80,7 +80,7 @@ def enclosing_ellipsoid(
             which take about d²/tol steps. All three are in Todd & Yıldırım (2007).
     """
     tol = positive("tol", tol)
-    choice("method", method, design.METHODS)
+    choice("method", method, todd_yildirim.METHODS)
     X = matrix("points", points, "Project them onto fewer dimensions first, by PCA for instance.")
     if len(X) == 0:
         raise ValueError(f"points must hold at least one point, got shape {X.shape}")
@@ -98,11 +98,11 @@ def _solve(X: Array, center: Array | None, tol: float, method: str) -> Enclosing
     # Khachiyan & Todd (1993), section 2: a free centre is a fixed one in one more dimension.
     Q = np.ones((k + (not centred), m))
     Q[:k] = cloud.Q
-    p, nit = design.start(Q, not centred, method), 0
+    p, nit = todd_yildirim.start(Q, not centred, method), 0
     for share in _SHARES:
         # The gap is ½ k ln(1 + excess / k).
         excess = max(k * math.expm1(min(2 * share * tol / k, 1.0)), 8 * k * EPS)
-        p, steps, spent = design.optimize(Q, p, excess, method == "todd-yildirim")
+        p, steps, spent = todd_yildirim.optimize(Q, p, excess, method == "todd-yildirim")
         nit += steps
         middle, factor = fit(cloud, p, centred)
         ellipsoid, proof = enclose(X, middle if center is None else center, factor, p, centred, tol)

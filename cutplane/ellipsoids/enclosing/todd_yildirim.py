@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from cutplane.ellipsoids.moments import whitened
+from cutplane.ellipsoids.enclosing.moments import whitened
 from cutplane.numerics.accurate import gram
 from cutplane.numerics.jit import kernel
 from cutplane.numerics.lanes import LANES, entry, fused, load, splat, store, times

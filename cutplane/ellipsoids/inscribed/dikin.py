@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutplane.ellipsoids.centering import find_center, row_rounding
-from cutplane.ellipsoids.hull import Flat, Mask, classify
-from cutplane.ellipsoids.start import CENTERED, analytic_center
+from cutplane.ellipsoids.inscribed.analytic_center import CENTERED, analytic_center
+from cutplane.ellipsoids.inscribed.centering import find_center, row_rounding
+from cutplane.ellipsoids.inscribed.hull import Flat, Mask, classify
 from cutplane.numerics.accurate import gram, matmul, row_norms, slacks
 from cutplane.status import Status
 from oracles.cut import Array

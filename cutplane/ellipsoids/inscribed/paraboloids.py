@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutplane.ellipsoids.certificate import multiplier_frame
+from cutplane.ellipsoids.inscribed.dilation import multiplier_frame
 from oracles.cut import Array
 
 # Either solver needs a few Newton steps from a near start and a few dozen from a cold one.

@@ -7,7 +7,7 @@ import numpy as np
 
 from cutplane._checks import EPS
 from cutplane.ellipsoids.ellipsoid import FLAT_ROUNDINGS, Ellipsoid, left_inverse
-from cutplane.ellipsoids.moments import whitened
+from cutplane.ellipsoids.enclosing.moments import whitened
 from cutplane.numerics.accurate import (
     exact_product,
     graded_product,

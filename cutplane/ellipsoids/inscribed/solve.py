@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cutplane._checks import EPS, choice, positive, real_array
-from cutplane.ellipsoids import working_set
 from cutplane.ellipsoids.arguments import matrix, optional_center
-from cutplane.ellipsoids.centering import row_rounding
-from cutplane.ellipsoids.dikin import dikin
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
-from cutplane.ellipsoids.hull import classify, proper_rows
-from cutplane.ellipsoids.inside import fit_inside, in_frame
+from cutplane.ellipsoids.inscribed import working_set
+from cutplane.ellipsoids.inscribed.centering import row_rounding
+from cutplane.ellipsoids.inscribed.dikin import dikin
+from cutplane.ellipsoids.inscribed.hull import classify, proper_rows
+from cutplane.ellipsoids.inscribed.inside import fit_inside, in_frame
 from cutplane.numerics.accurate import exact_product, graded_product, matmul, row_norms, slacks
 from cutplane.results import Result
 from cutplane.status import Status

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutplane.ellipsoids.certificate import multiplier_frame
-from cutplane.ellipsoids.paraboloids import Paraboloid, barrier, primal_dual
+from cutplane.ellipsoids.inscribed.dilation import multiplier_frame
+from cutplane.ellipsoids.inscribed.paraboloids import Paraboloid, barrier, primal_dual
 from oracles.cut import Array
 
 # A method ends after this many iterates, or this many in a row that prove nothing new.

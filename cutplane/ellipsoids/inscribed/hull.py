@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutplane._checks import EPS
-from cutplane.ellipsoids.centering import Center, find_center, row_rounding
+from cutplane.ellipsoids.inscribed.centering import Center, find_center, row_rounding
 from cutplane.numerics.accurate import exact_product, power_of_two, row_norms
 from oracles.cut import Array
 

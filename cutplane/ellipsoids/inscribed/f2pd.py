@@ -2,7 +2,7 @@
 
 import math
 
-from cutplane.ellipsoids.frame import move, pack, unpack, whiten
+from cutplane.ellipsoids.inscribed.frame import move, pack, unpack, whiten
 from cutplane.numerics.dense import back_substitute, blank, cholesky, eliminate, multiply, padded
 from cutplane.numerics.jit import kernel
 from cutplane.numerics.lanes import LANES, load, splat, store, times

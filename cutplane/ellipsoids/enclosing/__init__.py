@@ -1,0 +1,1 @@
+"""The smallest ellipsoid around points. solve.py joins the parts."""

@@ -1,0 +1,1 @@
+"""The largest ellipsoid inside a polytope. solve.py joins the parts."""
