@@ -25,6 +25,7 @@ from cutplane.solvers.convex import (
 )
 from cutplane.solvers.fixed_points import FixedPointResult, FixedPointSolver, fixed_point
 from cutplane.status import Status, Verdict
+from cutplane.verification.proof import Proof, verify
 from oracles.cut import Cut
 from oracles.evaluation import Evaluation
 
@@ -46,6 +47,7 @@ __all__ = [
     "MinimizeResult",
     "Minimizer",
     "PointResult",
+    "Proof",
     "Run",
     "Status",
     "Verdict",
@@ -59,4 +61,5 @@ __all__ = [
     "plot",
     "scipy_method",
     "solve_conic",
+    "verify",
 ]

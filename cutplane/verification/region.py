@@ -1,0 +1,63 @@
+"""The box and ball over which a claim is made, and the least of a linear function there."""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from cutplane.verification.arithmetic import Interval
+from cutplane.verification.proof import array_field, need, stored, table
+
+
+@stored("region")
+@attrs.frozen(kw_only=True, eq=False)
+class Region:
+    """The z with ``lower <= z <= upper`` that lie within the Euclidean `radius` of `center`.
+
+    Where `lower` or `upper` is infinite, z also stays within `reach` of `center`, entry by entry.
+    """
+
+    center: np.ndarray = array_field()
+    lower: np.ndarray = array_field()
+    upper: np.ndarray = array_field()
+    radius: float = math.inf
+    reach: float = math.inf
+
+    def ends(self, n: int) -> tuple[np.ndarray, np.ndarray]:
+        """A box around the region. Its ends may be infinite."""
+        center = table("the region's center", self.center, n)
+        need(self.lower.shape == self.upper.shape == (n,), "the bounds have the wrong shape")
+        need(self.radius >= 0 and self.reach >= 0, "the radius or the reach is negative")
+        need((self.lower < np.inf) & (self.upper > -np.inf), "the bounds hold NaN or no point")
+        lower = np.nextafter(center - self.reach, -np.inf)
+        upper = np.nextafter(center + self.reach, np.inf)
+        return (
+            np.where(self.lower > -np.inf, self.lower, lower),
+            np.where(self.upper < np.inf, self.upper, upper),
+        )
+
+    def least(self, slopes: Interval, x: np.ndarray, shares: Any = None) -> Interval:
+        """A bound below ``slopes @ (z - x)`` over the region, for a vector or rows of them.
+
+        The part `shares` of each entry is minimized over the ball, and the rest over the box.
+        """
+        ar, (lower, upper) = slopes.arithmetic, self.ends(x.size)
+        total = ar(0)
+        if shares is not None and shares.any():
+            need(self.radius < math.inf, "it uses a radius that the region lacks")
+            part, slopes = slopes * shares, slopes * (ar(1) - shares)
+            total = (part * (ar(self.center) - x)).sum(-1) - part.norm() * self.radius
+        open_below, open_above = lower == -np.inf, upper == np.inf
+        falls = (open_above & ~(slopes.low >= 0)) | (open_below & ~(slopes.high <= 0))
+        need(~falls, "its slopes do not cancel where the region has no limit")
+        # Toward an open end the function does not fall, so the other end, or x, stands for it.
+        lower = np.where(open_below, np.where(open_above, x, upper), lower)
+        upper = np.where(open_above, lower, upper)
+        at_ends = [(slopes * (ar(end) - x)).low for end in (lower, upper)]
+        return total + slopes.at(np.minimum(*at_ends)).sum(-1)
+
+    def faces(self, normals: Interval, x: np.ndarray, on_ball: Any) -> Interval:
+        """Offsets b with ``normals @ (z - x) <= b`` on the box, or on the ball where `on_ball`."""
+        shares = table("on_ball", on_ball, len(normals.mid))
+        return -self.least(-normals, x, shares[:, None])
