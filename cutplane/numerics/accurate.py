@@ -4,15 +4,15 @@ Thin and far sets lose most of their digits on the way into a round frame. These
 them, so that a certificate computed in that frame holds for the caller's own numbers.
 """
 
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 
 from cutplane._checks import EPS
-from cutplane.numerics.jit import kernel
+from cutplane.numerics.jit import kernel, primitive
 from oracles.cut import Array
 
 # OpenBLAS wakes its threads for a product of more multiplications than this. On a busy machine
@@ -20,7 +20,14 @@ from oracles.cut import Array
 _ONE_THREAD, _MOST_PIECES = 400_000, 16
 
 
-@intrinsic
+def _rounded_once(a: float, b: float, c: float) -> float:
+    try:
+        return float(Fraction(a) * Fraction(b) + Fraction(c))
+    except (OverflowError, ValueError):  # inf or NaN
+        return a * b + c
+
+
+@primitive(_rounded_once)
 def _fma(_context: Any, a: Any, b: Any, c: Any) -> Any:
     def emit(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return builder.fma(*arguments)

@@ -5,9 +5,12 @@ Nothing here checks an index: callers pad their C-ordered matrices to whole vect
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
+
+from cutplane.numerics.jit import primitive
 
 LANES = 8
 
@@ -43,7 +46,7 @@ def _broadcast(builder: Any, number: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(index, LANES)([0] * LANES))
 
 
-@intrinsic
+@primitive(lambda matrix, i, j: matrix[i, j : j + LANES].copy())
 def load(typing_context: Any, matrix: Any, i: Any, j: Any) -> Any:
     """``matrix[i, j : j + 8]``."""
 
@@ -53,7 +56,11 @@ def load(typing_context: Any, matrix: Any, i: Any, j: Any) -> Any:
     return _vector(matrix, types.intp, types.intp), emit
 
 
-@intrinsic
+def _store(matrix: Any, i: int, j: int, vector: Any) -> None:
+    matrix[i, j : j + LANES] = vector
+
+
+@primitive(_store)
 def store(typing_context: Any, matrix: Any, i: Any, j: Any, vector: Any) -> Any:
     """``matrix[i, j : j + 8] = vector``."""
 
@@ -66,7 +73,7 @@ def store(typing_context: Any, matrix: Any, i: Any, j: Any, vector: Any) -> Any:
     return types.none(matrix, types.intp, types.intp, _vector), emit
 
 
-@intrinsic
+@primitive(lambda number: np.full(LANES, number))
 def splat(typing_context: Any, number: Any) -> Any:
     """A vector with `number` in every lane."""
 
@@ -76,7 +83,7 @@ def splat(typing_context: Any, number: Any) -> Any:
     return _vector(types.float64), emit
 
 
-@intrinsic
+@primitive(lambda matrix, i, j: np.full(LANES, matrix[i, j]))
 def entry(typing_context: Any, matrix: Any, i: Any, j: Any) -> Any:
     """``splat(matrix[i, j])``, without the test for a negative index."""
 
@@ -87,7 +94,7 @@ def entry(typing_context: Any, matrix: Any, i: Any, j: Any) -> Any:
     return _vector(matrix, types.intp, types.intp), emit
 
 
-@intrinsic
+@primitive(np.multiply)
 def times(typing_context: Any, a: Any, b: Any) -> Any:
     """``a * b``."""
 
@@ -97,7 +104,7 @@ def times(typing_context: Any, a: Any, b: Any) -> Any:
     return _vector(_vector, _vector), emit
 
 
-@intrinsic
+@primitive(lambda a, b, c: a * b + c)
 def fused(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
     """``a * b + c``."""
 
@@ -108,7 +115,11 @@ def fused(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
     return _vector(_vector, _vector, _vector), emit
 
 
-@intrinsic
+def _transpose_tile(target: Any, i: int, j: int, source: Any, k: int, m: int) -> None:
+    target[i : i + LANES, j : j + LANES] = source[k : k + LANES, m : m + LANES].T
+
+
+@primitive(_transpose_tile)
 def transpose_tile(
     typing_context: Any, target: Any, i: Any, j: Any, source: Any, k: Any, m: Any
 ) -> Any:

@@ -1,0 +1,90 @@
+"""A tiered kernel gives the same bits whether it is interpreted or compiled."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cutplane.numerics import jit
+from cutplane.numerics.interpreter import Interpreted
+from cutplane.numerics.jit import tiered
+
+TINY = 1e-300
+
+
+@tiered
+def dot(a, b):
+    total = 0.0
+    for i in range(a.size):
+        total += a[i] * b[i]
+    return total
+
+
+@tiered
+def mixture(a, b, scale, out):
+    nothing = 0.0
+    for i in range(a.size):
+        out[i, 0] = a[i] * b[i] + scale
+        out[i, 1] = math.sqrt(a[i]) / math.hypot(a[i], b[i])
+        out[i, 2] = max(a[i], b[i])
+        out[i, 3] = min(abs(a[i]), math.copysign(scale, b[i]))
+        out[i, 4] = math.log(a[i]) + math.exp(b[i])
+    return dot(a, b) / scale, TINY / nothing, a.size, math.isfinite(dot(a, a))
+
+
+def bits(values):
+    """NaNs are all alike: nothing reads their sign."""
+    return np.where(np.isnan(values), np.nan, values).tobytes()
+
+
+def check_tiers_agree(a, b, scale):
+    slow, fast = np.zeros((2, a.size, 5))
+    interpreted = Interpreted(mixture.py_func)(a, b, scale, slow)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(jit, "_patience", 0.0)
+        compiled = mixture(a, b, scale, fast)
+    assert mixture.signatures
+    assert bits(slow) == bits(fast)
+    assert bits(interpreted) == bits(compiled)
+    assert list(map(type, interpreted)) == list(map(type, compiled))
+
+
+@pytest.mark.filterwarnings("error")
+@given(st.integers(0, 2**32), st.floats())
+def test_the_tiers_agree_on_ordinary_numbers(seed, scale):
+    check_tiers_agree(*np.random.default_rng(seed).normal(size=(2, 100)), scale)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_tiers_agree_at_the_edges():
+    edges = [0.0, 5e-324, -1.0, 1e308, np.inf, -np.inf, np.nan]
+    check_tiers_agree(*np.array(list(itertools.product(edges, edges))).T.copy(), 0.0)
+
+
+@pytest.fixture
+def fresh(monkeypatch, tmp_path):
+    """Makes `dot` anew, as a new process with a cache of its own would."""
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr("numba.config.reload_config", lambda: None)
+    monkeypatch.setattr(jit, "_patience", 1.0)
+    return lambda: tiered(dot.py_func)
+
+
+def test_small_work_is_interpreted_until_compiling_pays(fresh, monkeypatch):
+    monkeypatch.setattr(jit, "_patience", 0.05)
+    kernel, ones = fresh(), np.ones(1000)
+    assert kernel(ones, ones) == 1000
+    assert not kernel.signatures
+    assert all(kernel(ones, ones) == 1000 for _ in range(5000))
+    assert kernel.signatures
+
+
+def test_large_work_is_compiled_at_once_and_then_found_in_the_cache(fresh):
+    first, second, ones = fresh(), fresh(), np.ones(100_000)
+    assert first(ones, ones) == 100_000
+    assert first.signatures
+    assert second(ones[:3], ones[:3]) == 3
+    assert second.stats.cache_hits
