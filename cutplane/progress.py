@@ -15,6 +15,9 @@ class ProgressBar:
         self._bar = tqdm(total=100, miniters=0, bar_format=layout)
         self._first, self._unit = math.inf, unit
 
+    def __reduce__(self) -> tuple[type, tuple[str], dict[str, float]]:
+        return ProgressBar, (self._unit,), {"_first": self._first}  # a copy draws its own bar
+
     def show(self, count: int, bound: float, goal: float) -> None:
         if self._first == math.inf:
             self._first = bound

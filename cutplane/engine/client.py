@@ -1,4 +1,13 @@
-"""What the engine needs from a client."""
+"""What the engine needs from a client.
+
+The package's own clients may have three more methods, which are not part of the public interface:
+
+- ``propose_more(count) -> list[Array]``: up to `count` further distinct points, already screened,
+  to be evaluated together with the one from `propose`.
+- ``evidence() -> Array | None``: the evaluated points on which the proof rests, one to a row and
+  exactly as they were told. The engine repeats those that it only read from a checkpoint.
+- ``tolerance() -> float``: the error that the client has found in a value, or 0 if it found none.
+"""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar

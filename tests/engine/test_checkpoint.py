@@ -71,6 +71,10 @@ def maxquad(fun=MAXQUAD.fun, x0=MAXQUAD.x0, radius=10, **options):
     return minimize(fun, x0, jac=True, radius=radius, **options)
 
 
+def logged(path):
+    return path.read_bytes().count(b"\n") - 1
+
+
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "run.log"
@@ -87,21 +91,26 @@ def test_a_resumed_run_retraces_the_unbroken_one(name, path):
     resumed = call(rest, checkpoint=str(path))
     assert resumed.success
     assert resumed.nfev == len(rest.points)
-    np.testing.assert_array_equal(rest.points[1:], whole.points[half:])
-    again = call(fun, checkpoint=path)
+    new, repeats = np.split(np.array(rest.points[1:]), [len(whole.points) - half])
+    np.testing.assert_array_equal(new, whole.points[half:])
+    assert all((x == whole.points[:half]).all(axis=1).any() for x in repeats)
+    again = call(fun, checkpoint=path, max_evals=1)
     assert (again.success, again.nfev) == (True, 1)
     np.testing.assert_array_equal(again.x, unbroken.x)
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("name", CALLS)
-def test_format_version_1_still_opens_whole(name, path):
+def test_every_format_version_still_opens_whole(name, version, path):
     fun, call = CALLS[name]
-    shutil.copy(SAMPLES / f"v1-{name}.log", path)
+    shutil.copy(SAMPLES / f"v{version}-{name}.log", path)
     stored = path.read_bytes()
     result = call(fun, checkpoint=path, max_evals=1)
     assert result.nit >= stored.count(b"\n") - 1
     assert path.read_bytes() == stored
     assert call(fun, checkpoint=path).success
+    assert path.read_bytes().startswith(stored)
+    assert call(fun, checkpoint=path, max_evals=1).success
 
 
 def disc_program(**options):
@@ -109,8 +118,9 @@ def disc_program(**options):
     return solve_conic([1, 2], A, b, SecondOrder(3), **options)
 
 
-def test_format_version_1_of_a_conic_program_still_opens(path):
-    shutil.copy(SAMPLES / "v1-solve_conic.log", path)
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_format_version_of_a_conic_program_still_opens(version, path):
+    shutil.copy(SAMPLES / f"v{version}-solve_conic.log", path)
     assert disc_program(checkpoint=path, max_evals=1).nit >= 5
     assert disc_program(checkpoint=path).success
 
@@ -122,22 +132,23 @@ from tests.problems.convex import maxquad
 p, calls = maxquad(), []
 def fun(x):
     calls.append(x)
-    return p.fun(x) if len(calls) <= 50 else os._exit(9)
+    return p.fun(x) if len(calls) <= 20 else os._exit(9)
 cutplane.minimize(fun, p.x0, jac=True, radius=10, checkpoint={str(path)!r})
 """
     killed = subprocess.run([sys.executable, "-c", program], cwd=Path(__file__).parents[2])
     assert killed.returncode == 9
     resumed = maxquad(checkpoint=path)
     assert resumed.success
-    assert 50 + resumed.nfev <= maxquad().nfev + 10
+    assert logged(path) == maxquad().nfev
 
 
 @pytest.mark.parametrize("torn", [1, 7, 150])
 def test_a_torn_last_record_costs_one_evaluation(path, torn):
-    maxquad(checkpoint=path, max_evals=50)
+    maxquad(checkpoint=path, max_evals=20)
     path.write_bytes(path.read_bytes()[:-torn])
-    assert 49 + maxquad(checkpoint=path).nfev == maxquad().nfev + 1
-    assert maxquad(checkpoint=path).nfev == 1
+    assert maxquad(checkpoint=path, max_evals=1).nit >= 19
+    assert maxquad(checkpoint=path).success
+    assert logged(path) == maxquad().nfev
 
 
 @pytest.mark.parametrize("kept", [0, 60])
@@ -149,25 +160,25 @@ def test_an_empty_file_or_a_torn_header_starts_afresh(path, kept):
 
 @pytest.mark.parametrize("options", [{"tol": 1e-9}, {"method": "circumscribed"}])
 def test_other_settings_reuse_the_log(path, options):
-    maxquad(checkpoint=path)
-    resumed = maxquad(checkpoint=path, **options)
-    assert resumed.success
-    assert resumed.nfev < maxquad(**options).nfev
+    first = maxquad(checkpoint=path)
+    assert maxquad(checkpoint=path, **options).success
+    assert logged(path) - first.nfev < maxquad(**options).nfev
 
 
 def test_ask_and_tell_resumes(path):
-    maxquad(checkpoint=path, max_evals=50)
+    maxquad(checkpoint=path, max_evals=20)
     solver = Minimizer(MAXQUAD.x0, radius=10, checkpoint=path)
     while not solver.done:
         solver.tell(solver.ask(), *MAXQUAD.fun(solver.ask()))
-    assert 50 + solver.result.nfev == maxquad().nfev + 1
+    assert solver.result.success
+    assert logged(path) == maxquad().nfev
 
 
 def test_a_nan_that_ended_the_run_is_tried_again(path):
     flaky = Recorder(lambda x: MAXQUAD.fun(x) if len(flaky.points) < 20 else (np.nan, x))
     assert maxquad(flaky, checkpoint=path).status is Status.NON_FINITE
     assert maxquad(checkpoint=path).success
-    assert maxquad(checkpoint=path).nfev == 1
+    assert maxquad(checkpoint=path, max_evals=1).success
 
 
 @pytest.mark.parametrize(
