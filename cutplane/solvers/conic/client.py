@@ -9,21 +9,16 @@ import numpy as np
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.engine.client import Client
 from cutplane.localizers.protocol import Localizer
+from cutplane.problems.conic.blocks import Answer, UserCone
 from cutplane.results import Run
-from cutplane.solvers.conic import verdicts
-from cutplane.solvers.conic.blocks import Answer, UserCone
+from cutplane.solvers.conic import endings
 from cutplane.solvers.conic.evidence import Evidence
+from cutplane.solvers.conic.relaxation import next_relaxation
 from cutplane.solvers.conic.result import ConicResult
 from cutplane.solvers.conic.search import Search
 from cutplane.status import Status, Verdict
+from cutplane.verification.conic.verdicts import goal
 from oracles.cut import Array, Cut
-
-# The cones are first taken exactly. A program with no interior gets the first relaxation, which
-# leaves the localizer six digits to work in, and the loosest if that holds no point either.
-_FIRST_RELAXATION, _LOOSEST_RELAXATION = 1e-10, 3e-9
-
-# A relaxation that keeps the gap open is divided by this, until it is lost in rounding.
-_TIGHTENING, _TIGHTEST_RELAXATION = 100.0, 1e-16
 
 # The members are reviewed whenever the steps have grown by this share, so that a proof waits
 # that long at most, and the reviews are few.
@@ -31,26 +26,26 @@ _REVIEW_GROWTH = 0.1
 
 
 class ConicClient(Client[ConicResult]):
-    """Runs the `primal` search, and in turn with it the `dual` one if there is one.
+    """Runs the primal search, and in turn with it the dual one if `searches` has a second.
 
     A point of the engine is the number of a search, followed by the slacks for its cones to judge.
     """
 
-    def __init__(self, primal: Search, dual: Search | None, *, maximize: bool) -> None:
-        self._primal = self._active = primal
-        self._dual = dual
-        self._searches = [primal] if dual is None else [primal, dual]
+    def __init__(self, searches: Sequence[Search], tol: float, *, maximize: bool) -> None:
+        self._searches, self._tol = searches, tol
+        self._primal = self._active = searches[0]
         self._sign = -1.0 if maximize else 1.0
-        self._evidence = Evidence(primal, dual)
+        self._evidence = Evidence(searches[0], searches[1] if searches[1:] else None, tol)
         self._asked = np.empty(0)
+        self._x: Array | None = None
         self._screened: Sequence[Cut] = ()
         self._fault: Verdict | None = None
+        self._reviewed: tuple[object, ...] = ()
         self._next_review = 0.0
-        self._reviewed_best = self._reviewed_end = False
 
     @property
     def localizer(self) -> Localizer:
-        return self._active.localizer
+        return self._active.step.localizer
 
     def separate(self, query: Array) -> Answer:
         """The oracle: one separation on each cone."""
@@ -59,13 +54,13 @@ class ConicClient(Client[ConicResult]):
     def propose(self) -> Array:
         search, self._screened = self._active, ()
         if self._evidence.trials:
-            slack = self._evidence.trials[0].query
+            self._x, slack = None, self._evidence.trials[0].query
         else:
             assert search.center is not None
-            self._screened = search.screen(search.center)
+            self._screened = search.step.screen(search.center)
             if self._screened:
                 return search.center
-            slack = search.query(search.center)
+            self._x, slack = search.step.query(search.center)
         self._asked = np.concatenate(([float(search is not self._primal)], slack))
         return self._asked
 
@@ -74,25 +69,21 @@ class ConicClient(Client[ConicResult]):
 
     def cuts(self, x: Array, answer: Answer) -> Sequence[Cut]:
         search = self._active = self._searches[int(x[0])]
-        slack = x[1:]
-        self._fault = _fault(search, slack, answer)
-        # A checkpoint written under other settings replays other queries. Only their members help.
-        proposed = x is self._asked or np.array_equal(x, self._asked)
-        z = search.center if proposed else None
-        if proposed and self._evidence.trials:
-            self._evidence.settle_trial(accepted=not answer)
-            z = None
+        self._fault = _fault(search, x[1:], answer)
         if self._fault:
             return ()
-        if answer:
-            return search.feasibility_cuts(slack, answer, z)
-        return () if z is None else search.optimality_cuts(slack, z)
+        # A checkpoint written under other settings replays other queries. Only their members help.
+        proposed = x is self._asked or np.array_equal(x, self._asked)
+        if proposed and self._evidence.trials:
+            self._evidence.settle_trial(accepted=not answer)
+        return search.cuts(self._x if proposed else None, x[1:], answer)
 
     def verdict(self) -> Verdict | None:
-        if self._fault:
-            return self._fault
-        self._active.advance()
         evidence, primal = self._evidence, self._primal
+        if verdict := self._fault or evidence.verdict():
+            return verdict
+        if self._active.center is not None:
+            self._active.advance()
         evidence.update()
         if not (evidence.verdict() or evidence.trials) and self._review_due():
             evidence.review()
@@ -102,10 +93,12 @@ class ConicClient(Client[ConicResult]):
             self._active = primal
             return None
         for search in self._searches:
-            if search.center is None and (relaxation := self._next_relaxation(search)) is not None:
+            while search.center is None:
+                waiting = any(other.center is not None for other in self._searches)
+                relaxation = next_relaxation(search, primal, evidence, waiting=waiting)
+                if relaxation is None:
+                    break
                 search.start(relaxation)
-                if search is primal:
-                    self._next_review, self._reviewed_best, self._reviewed_end = 0.0, False, False
         running = [search for search in self._searches if search.center is not None]
         if not running or (primal.center is None and evidence.pair.primal is None):
             return evidence.last_word()
@@ -113,50 +106,41 @@ class ConicClient(Client[ConicResult]):
         return None
 
     def _review_due(self) -> bool:
-        primal = self._primal
-        if primal.center is None:
-            due, self._reviewed_end = not self._reviewed_end, True
-            return due
-        first_point = primal.best is not None and not self._reviewed_best
-        if not first_point and primal.steps < self._next_review:
+        """At a search's start, its first feasible point and its end, and now and then between."""
+        primal, step = self._primal, self._primal.step
+        stage = step, primal.record.accepted is None, primal.center is None
+        if stage == self._reviewed and (primal.center is None or step.steps < self._next_review):
             return False
-        self._reviewed_best = primal.best is not None
-        self._next_review = primal.steps + max(primal.size + 2, _REVIEW_GROWTH * primal.steps)
+        self._reviewed = stage
+        self._next_review = step.steps + max(step.size + 2, _REVIEW_GROWTH * step.steps)
         return True
 
-    def _next_relaxation(self, search: Search) -> float | None:
-        """The relaxation to try after one that ended with no proof. None if none could help."""
-        relaxation, evidence = search.relaxation, self._evidence
-        if search.best is None:
-            return {0.0: _FIRST_RELAXATION, _FIRST_RELAXATION: _LOOSEST_RELAXATION}.get(relaxation)
-        if any(other.center is not None for other in self._searches):
-            return None
-        if relaxation == 0:
-            return None if evidence.closed_to(_FIRST_RELAXATION) else _FIRST_RELAXATION
-        tighter = relaxation / _TIGHTENING
-        helps = tighter >= _TIGHTEST_RELAXATION and evidence.held_open_by(search)
-        return tighter if helps else None
+    def evidence(self) -> Array | None:
+        """The queries whose answers the proof believes. Only the user's cones need believing."""
+        pair, certificate = self._evidence.pair, self._evidence.certificate
+        queries = certificate.queries if certificate else pair.primal_queries + pair.dual_queries
+        return np.unique(queries, axis=0) if queries else None
 
     def standing(self) -> tuple[float, float, float]:
         pair = self._evidence.pair
         if pair.primal is None:
-            return self._sign * math.inf, math.inf, self._primal.goal(0.0)
-        return self._sign * pair.primal.value, pair.gap, self._primal.goal(pair.primal.value)
+            return self._sign * math.inf, math.inf, self._tol
+        return self._sign * pair.primal.value, pair.gap, goal(pair.primal.value, self._tol)
 
     def report(self, run: Run) -> ConicResult:
         search, evidence = self._primal, self._evidence
-        program, pair = search.program, evidence.pair
+        program, pair, certificate = search.program, evidence.pair, evidence.certificate
         if run.status in (Status.MAX_EVALS, Status.MAX_TIME):
             pair = evidence.parting_pair()
-        primal, dual = pair.primal, pair.dual
-        outer = search.outer if run.status is Status.STOPPED else search.localizer.outer()
+        primal, dual, step = pair.primal, pair.dual, search.step
+        outer = step.outer if run.status is Status.STOPPED else step.localizer.outer()
         return run.extend(
             ConicResult,
-            x=(search.closest if primal is None else primal.vector) * program.columns,
-            y=None if dual is None else (dual.vector * program.rows * program.unit)[: program.m],
+            x=search.record.closest * program.columns if primal is None else primal.vector.copy(),
+            y=None if dual is None else dual.vector[: program.data.m].copy(),
             fun=self._sign * (math.inf if primal is None else primal.value),
             gap=pair.gap,
-            certificate=None if evidence.certificate is None else evidence.certificate.copy(),
+            certificate=None if certificate is None else certificate.vector.copy(),
             primal_violation=math.inf if primal is None else primal.violation,
             dual_violation=math.inf if dual is None else dual.violation,
             skewness=_skewness(outer),
@@ -176,7 +160,7 @@ def _fault(search: Search, slack: Array, answer: Answer) -> Verdict | None:
         assert isinstance(block.cone, UserCone)
         member = next((member for whose, member in answer if whose == number), None)
         if member is not None and not np.isfinite(member).all():
-            return verdicts.non_finite(block.cone.cone)
+            return endings.non_finite(block.cone.cone)
         if not block.cone.learn(slack[block.rows], member):
-            return verdicts.not_a_cone(block.cone.cone)
+            return endings.not_a_cone(block.cone.cone)
     return None

@@ -1,4 +1,4 @@
-"""The iteration bounds of Freund and Vera (1999), Theorems 5.1 to 5.3."""
+"""The iteration bounds of Freund and Vera (1999): Theorems 5.1 to 5.3, and eq. 38."""
 
 import math
 from collections.abc import Sequence
@@ -7,9 +7,15 @@ from numpy.typing import ArrayLike
 
 from cutplane import _checks
 from cutplane.solvers.conic import arguments
-from cutplane.solvers.conic.program import length
 from oracles.cones import Cone, Product, Zero
 from oracles.cones.product import factors
+
+# A cut through its centre leaves at most this share of the largest inscribed ellipsoid's volume:
+# Tarasov, Khachiyan and Erlikh's 0.843, as Huang and Sikorski quote it, rounded up. Freund and Vera
+# give only the order of the bound. The constant may be put in because their Lemma 4.1 measures
+# the near-optimal set by an ellipsoid inside it (eq. 25), so eq. 38 also bounds the fall of the
+# inscribed volume. They state eq. 38 for Theorem 5.1; the other two proofs end in the same form.
+_INSCRIBED_RATE = 0.844
 
 
 def conic_iteration_bound(
@@ -19,10 +25,13 @@ def conic_iteration_bound(
     x_cone: Cone | Sequence[Cone] | None = None,
     *,
     eps: float,
+    method: str = "circumscribed",
 ) -> int:
-    """The most steps that the ellipsoid method takes to reach a point within `eps` of optimal.
+    """The most steps that `method` takes to reach a point within `eps` of optimal.
 
-    That is ``ceil(8 (d + 2)² ln(k · condition · ‖c‖ / (width · eps)))``, where the cones decide:
+    With ``V = 4 (d + 2) ln(k · condition · ‖c‖ / (width · eps))``, that is ``ceil(2 (d + 2) V)``
+    for circumscribed ellipsoids, and ``ceil(V / ln(1 / 0.844))`` for exact inscribed ones.
+    The cones decide the rest:
 
     - both are regular (Theorem 5.1): d = n, k = 4, and the smaller of their widths;
     - `cone` is ``Zero(m)`` (Theorem 5.2): d = n - m, k = 3, and the width of `x_cone`;
@@ -34,12 +43,15 @@ def conic_iteration_bound(
         cone: As for `solve_conic`. A cone of your own needs the attribute ``width``.
         x_cone: Likewise.
         eps: The absolute error in the objective, between 0 and ``‖c‖``.
+        method: "circumscribed" or "inscribed".
     """
     costs = arguments.objective(c)
+    norm = math.hypot(*costs)
+    inscribed = _checks.choice("method", method, ("circumscribed", "inscribed")) == "inscribed"
     if (condition := _checks.positive("condition", condition)) < 1:
         raise ValueError(f"condition must be at least 1, got {condition!r}")
-    if (eps := _checks.positive("eps", eps)) >= length(costs):
-        raise ValueError(f"eps must be below the norm of c, {length(costs):.6g}; got {eps!r}")
+    if (eps := _checks.positive("eps", eps)) >= norm:
+        raise ValueError(f"eps must be below the norm of c, {norm:.6g}; got {eps!r}")
     rows = Product(factors("cone", cone))
     dimension, factor = costs.size, 3
     if x_cone is None:
@@ -52,8 +64,10 @@ def conic_iteration_bound(
             width, factor = min(width, _width("cone", rows)), 4
     if dimension < 0:
         raise ValueError(f"cone has {rows.size} equalities, more than the {costs.size} variables")
-    digits = sum(map(math.log, (factor, condition, length(costs)))) - math.log(width * eps)
-    return math.ceil(8 * (dimension + 2) ** 2 * digits)
+    digits = sum(map(math.log, (factor, condition, norm))) - math.log(width * eps)
+    log_volumes = 4 * (dimension + 2) * digits  # eq. 38
+    steps_per_fall = -1 / math.log(_INSCRIBED_RATE) if inscribed else 2 * (dimension + 2)  # eq. 30
+    return math.ceil(steps_per_fall * log_volumes)
 
 
 def _width(name: str, cone: Product) -> float:

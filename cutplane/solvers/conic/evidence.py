@@ -1,186 +1,206 @@
-"""What a run has proved so far, and the reviews of its members that add to it."""
+"""Takes the provers' candidates to the checks, in the caller's units, and keeps what passes."""
 
 import math
 from collections import deque
+from collections.abc import Iterable, Iterator
 
 import attrs
 import numpy as np
 
-from cutplane.solvers.conic import candidates, certificates, verdicts
-from cutplane.solvers.conic.certificates import Iterate
+from cutplane.problems.conic.record import Accepted
+from cutplane.provers.conic import duals, feasibility, rays
+from cutplane.solvers.conic import endings
 from cutplane.solvers.conic.search import Search
 from cutplane.status import Verdict
+from cutplane.verification.conic import points, verdicts
+from cutplane.verification.conic.points import EXACT, Point, Share
 from oracles.cut import Array
 
 # The share of the tolerance that the two values may differ by. The rest is for the violations.
 _VALUE_SHARE = 0.7
 
-# A program that falls without end, but along no ray, has near dual points too. Their gap stays a
-# good part of the value, so a near point whose relative gap is above this bounds nothing.
-_WIDEST_NEAR_GAP = 1e-4
+Queries = tuple[Array, ...]
+"""Points of the engine at which the user's cones gave the answers that something rests on."""
+
+Candidate = tuple[Array, list[Share], Queries]
 
 
 @attrs.frozen(eq=False)
 class Pair:
-    """A primal and a dual point, with the gap that they prove."""
+    """A primal and a dual point that passed their checks, and the gap that they prove."""
 
-    primal: Iterate | None = None
-    dual: Iterate | None = None
+    primal: Point | None = None
+    dual: Point | None = None
     gap: float = math.inf
+    primal_queries: Queries = ()
+    dual_queries: Queries = ()
 
 
 @attrs.frozen(eq=False)
-class Trial:
-    """A ray that awaits the cones' word on its relaxed slacks, `query`."""
+class Certificate:
+    """The `vector` by which a program is infeasible or unbounded."""
 
-    ray: Array
-    query: Array
-    exact: bool
+    vector: Array
+    verdict: Verdict
+    queries: Queries
 
 
 class Evidence:
-    """The best pair, and the `certificate` of a program that is infeasible or unbounded."""
+    """The best `pair`, any `certificate`, and the rays in `trials` that await the cones' word."""
 
-    def __init__(self, primal: Search, dual: Search | None) -> None:
-        self._primal, self._dual, self._program = primal, dual, primal.program
-        self.pair = Pair()
-        self.certificate: Array | None = None
-        self.trials: deque[Trial] = deque()
-        self._proved: Verdict | None = None
-        self._current = Pair()  # of the present relaxation; `pair` may be of an earlier one
-        self._seen: tuple[object, ...] = ()
+    def __init__(self, primal: Search, dual: Search | None, tol: float) -> None:
+        self._primal, self._dual, self._tol = primal, dual, tol
+        self._record, self._program, self._data = primal.record, primal.program, primal.program.data
+        self.pair = self.current = Pair()  # `pair` may be of an earlier relaxation
+        self.certificate: Certificate | None = None
+        self.trials: deque[Accepted] = deque()
+        self._seen: dict[Search, Accepted | None] = {}
+        self._refused: Accepted | None = None
+        self._solved: Verdict | None = None
 
     def verdict(self) -> Verdict | None:
         """The status that is proved, if one is."""
-        pair = self.pair
-        if self._proved is None and pair.primal is not None and pair.dual is not None:
-            if pair.gap > self._primal.goal(pair.primal.value):
-                return None
-            # A point that is feasible only up to rounding must not hide a proof of the contrary.
-            if not (pair.primal.violation or self._program.user_blocks) or not self._refute(True):
-                self._proved = verdicts.solved(pair.gap, pair.primal.violation, pair.dual.violation)
-        return self._proved
+        return self.certificate.verdict if self.certificate else self._solved
 
     def update(self) -> None:
         """Take in the searches' newest points."""
-        best, ended = self._primal.best, self._primal.center is None
-        seen = (best, self._dual and self._dual.best, ended)
-        if seen == self._seen or best is None:
-            return
-        self._seen = seen
-        self._current = self._pair(best, self._current.dual)
-        if self._dual is not None and self._dual.best is not None:
-            slacks, n = self._dual.inside / self._dual.program.rows, self._program.c.size
-            y = np.append(slacks[n:], slacks[:n])[: self._program.b.size]
-            y = y / self._program.rows / self._program.unit
-            self._current = self._improved(self._current, y, np.abs(y), exact=not ended)
-        self._keep()
+        if self._is_new(self._primal):
+            self._refused = accepted = self._record.accepted
+            if accepted is None:
+                self.current = attrs.evolve(self.current, primal=None, gap=math.inf)
+            else:
+                self._offer_points([accepted.x], accepted)
+        if self._dual and self.current.primal and self._is_new(self._dual):
+            self._keep(self._improved(self._from_dual_search(self._dual)))
 
     def review(self) -> None:
-        """Look among the members for a dual point, a contradiction or a ray."""
-        search, program = self._primal, self._program
-        ended = search.center is None
-        if search.best is None and self._refute(True):
+        """Look among the members for a feasible point, a contradiction, a dual point or a ray."""
+        ended = self._primal.center is None
+        if self._refused:
+            self._offer_points(feasibility.restored(self._record, self._refused.x), self._refused)
+            self._refused = None
+        if self.verdict() or self.current.primal is None:
+            self._refute(thorough=ended)
             return
-        bounded = self._current.dual is not None
-        if search.best is not None and self._dual is None:
-            self._current = self._from_members(self._current, exact=not ended)
-            self._keep()
-        elif search.best is not None and not bounded:
-            bounded = self._from_members(self._current, exact=not ended).dual is not None
-        if search.best is None or bounded or self._current.dual is not None:
+        if self._dual is None:
+            self._keep(self._from_members(thorough=ended))
+        if self.current.dual or (self._dual and self._from_members(thorough=ended).dual):
             return
-        rays = list(candidates.rays(program, search.members, search.heading))
-        for exact in (True, False) if ended else (True,):
-            for ray in rays:
-                if program.c @ ray < 0:
-                    allowance = certificates.ray_allowance(program, ray, exact=exact)
-                    self.trials.append(
-                        Trial(ray, program.cover(allowance) - program.A @ ray, exact)
-                    )
+        program = self._program
+        for ray in rays.rays(self._record, self._x(), thorough=ended):
+            if program.c @ ray < 0:
+                eased = program.cover(EXACT / 10 * program.terms(ray, 0.0))
+                self.trials.append(Accepted(ray, eased - program.A @ ray))
 
     def settle_trial(self, *, accepted: bool) -> None:
         """Take the cones' word on the first ray in line."""
-        trial, program = self.trials.popleft(), self._program
-        if accepted:
-            inside = program.nearest(-(program.A @ trial.ray), trial.query)
-            ray = certificates.improving_ray(program, trial.ray, inside, exact=trial.exact)
-            if ray is not None and not self._refute(True):
-                self.certificate, self._proved = ray, verdicts.unbounded(exact=trial.exact)
+        trial, program, pair = self.trials.popleft(), self._program, self.pair
+        if accepted and pair.primal:
+            fall = -float(program.c @ trial.x) * program.unit
+            ray, query = trial.x * program.columns / fall, trial.query / program.rows / fall
+            verdict = verdicts.unbounded(self._data, pair.primal, ray, query)
+            if verdict and not self._refute(thorough=False):
+                queries = (*pair.primal_queries, *self._queries(trial.query))
+                self.certificate = Certificate(ray, verdict, queries)
 
     def last_word(self) -> Verdict:
         """The end of a run whose searches have nothing left to try."""
         if self.pair.primal is None:
-            self._refute(False)
-            return self.verdict() or verdicts.NO_INTERIOR
-        if self._dual is not None and self._primal.best is not None:
-            self._current = self._from_members(self._current, exact=False)
-            self._keep()
-        return self.verdict() or verdicts.unproved(self.pair.gap)
+            return endings.NO_INTERIOR
+        if self._dual and self.current.primal:
+            self._keep(self._from_members(thorough=True))
+        return self.verdict() or endings.unproved(self.pair.primal, self.pair.gap)
 
     def parting_pair(self) -> Pair:
         """The best pair that the members allow, for a run that a budget cut short."""
-        if self._primal.best is None:
-            return self.pair
-        pair = self._from_members(self._current, exact=True)
+        pair = self._from_members(thorough=False) if self.current.primal else self.pair
         return pair if pair.gap < self.pair.gap else self.pair
 
-    def closed_to(self, relaxation: float) -> bool:
-        """Whether the gap is already below what `relaxation` would cost."""
-        primal, dual = self.pair.primal, self.pair.dual
-        if primal is None or dual is None:
-            return False
-        price = self._program.unit * max(1.0, primal.norms[1]) * max(1.0, dual.norms[1])
-        return self.pair.gap <= relaxation * price
+    def _is_new(self, search: Search) -> bool:
+        seen, self._seen[search] = self._seen.get(search), search.record.accepted
+        return seen is not search.record.accepted
 
-    def held_open_by(self, search: Search) -> bool:
-        """Whether the violation that `search` allows itself is a large part of the gap."""
-        primal, dual = self._current.primal, self._current.dual
-        if primal is None or dual is None:
-            return False
-        point, other = (primal, dual) if search is self._primal else (dual, primal)
-        return certificates.worth(self._program, point, other) > self._current.gap / 5
+    def _x(self) -> Array:
+        assert self.current.primal is not None
+        return self.current.primal.vector / self._program.columns
 
-    def _pair(self, primal: Iterate | None, dual: Iterate | None) -> Pair:
-        return Pair(primal, dual, certificates.gap(self._program, primal, dual))
+    def _queries(self, query: Array, search: float = 0.0) -> Queries:
+        return (np.append(search, query),) if self._program.user_blocks else ()
 
-    def _keep(self) -> None:
-        new, old = (
-            (pair.gap, math.inf if pair.primal is None else pair.primal.value)
-            for pair in (self._current, self.pair)
-        )
-        if new <= old:
-            self.pair = self._current
+    def _offer_points(self, candidates: Iterable[Array], near: Accepted) -> None:
+        program = self._program
+        for x in candidates:
+            primal = points.primal_point(self._data, x * program.columns, near.query / program.rows)
+            if primal is not None:
+                self._refused, queries = None, self._queries(near.query)
+                gap = points.gap(primal, self.current.dual)
+                self._keep(
+                    attrs.evolve(self.current, primal=primal, gap=gap, primal_queries=queries)
+                )
+                return
 
-    def _improved(self, pair: Pair, y: Array, sizes: Array, *, exact: bool) -> Pair:
-        """`pair` with `y` as its dual point, if that passes the checks and narrows the gap."""
-        dual = certificates.dual_point(self._program, y, sizes)
-        if dual is None or (exact and not dual.exact):
-            return pair
+    def _keep(self, pair: Pair) -> None:
+        self.current, old = pair, self.pair
         assert pair.primal is not None
-        other, value = self._pair(pair.primal, dual), pair.primal.value
-        widest = max(_WIDEST_NEAR_GAP * max(1.0, abs(value)), self._primal.goal(value))
-        if not dual.exact and other.gap > widest:
-            return pair
-        return other if other.gap < pair.gap else pair
+        if old.primal is None or (pair.gap, pair.primal.value) <= (old.gap, old.primal.value):
+            self.pair = pair
+            self._solved = verdicts.solved(pair.primal, pair.dual, self._tol) if pair.dual else None
+            # A point that is only nearly feasible must not hide a proof of the contrary.
+            if self._solved and pair.primal.violation:
+                self._refute(thorough=False)
 
-    def _from_members(self, pair: Pair, *, exact: bool) -> Pair:
-        search, program = self._primal, self._program
-        assert search.best is not None
-        goal, given = search.goal(search.best.value), pair
-        allowed = _VALUE_SHARE * goal / program.unit
-        for y, sizes in candidates.dual_points(program, search.members, search.w, allowed):
-            pair = self._improved(pair, y, sizes, exact=exact)
-            if pair is not given and (exact or pair.gap <= goal):
-                break
+    def _improved(self, candidates: Iterable[Candidate]) -> Pair:
+        """The current pair with the first candidate that passes its check and narrows the gap."""
+        pair = self.current
+        for y, shares, queries in candidates:
+            dual = points.dual_point(self._data, y, shares)
+            if (gap := points.gap(pair.primal, dual)) < pair.gap:
+                return attrs.evolve(pair, dual=dual, gap=gap, dual_queries=queries)
         return pair
 
-    def _refute(self, exact: bool) -> bool:
+    def _from_members(self, *, thorough: bool) -> Pair:
+        primal, program = self.current.primal, self._program
+        assert primal is not None
+        goal = _VALUE_SHARE * verdicts.goal(primal.value, self._tol) / program.unit
+        hidden = points.SAFETY * primal.miss * program.rows
+        found = duals.dual_points(self._record, self._x(), hidden, goal, thorough=thorough)
+        return self._improved(self._for_caller(each, program.unit) for each in found)
+
+    def _from_dual_search(self, search: Search) -> Iterator[Candidate]:
+        program, other, accepted = self._program, search.program, search.record.accepted
+        if accepted is None:
+            return
+        slack, n = (
+            other.nearest(other.slacks(accepted.x), accepted.query) / other.rows,
+            program.c.size,
+        )
+        y, units = np.append(slack[n:], slack[:n])[: program.b.size], program.rows * program.unit
+        shares = [Share(block.rows.start, 1.0, y[block.rows]) for _, block in program.user_blocks]
+        queries = self._queries(accepted.query, 1.0)
+        yield y, shares, queries
+        yield next(duals.cleaned(program, y / units, program.c)) * units, shares, queries
+
+    def _for_caller(self, found: duals.Multipliers, unit: float) -> Candidate:
+        """The members come from the record, so that a prover can choose but not invent them."""
+        rows, shares = self._program.rows, []
+        queries: list[Array] = []
+        for k, weight in zip(found.chosen, found.weights, strict=True):
+            start, _, _, answer = self._record.members.entries[k]
+            if answer is not None:
+                vector, query = answer
+                shares.append(Share(start, weight * rows[start] * unit, vector))
+                queries.extend(self._queries(query))
+        return found.y * rows * unit, shares, tuple(queries)
+
+    def _refute(self, *, thorough: bool) -> bool:
         """Try to prove that the program is infeasible."""
-        for y, sizes in candidates.contradictions(self._program, self._primal.members):
-            certificate = certificates.infeasibility(self._program, y, sizes, exact=exact)
-            if certificate is not None:
-                self.certificate, self._proved = certificate, verdicts.infeasible(exact=exact)
-                self.pair = Pair()
-                return True
+        near = self._x() if self.current.primal else self._record.closest if thorough else None
+        for x in (None,) if near is None else (None, near):
+            for found in feasibility.contradictions(self._record, x, thorough=thorough):
+                if (value := -float(self._program.b @ found.y)) > 0:
+                    y, shares, queries = self._for_caller(found, 1 / value)
+                    if verdict := verdicts.infeasible(self._data, y, shares):
+                        self.certificate = Certificate(y[: self._data.m], verdict, queries)
+                        self.pair = Pair()
+                        return True
         return False

@@ -12,12 +12,12 @@ from cutplane.engine.checkpoint import Checkpoint, PathLike
 from cutplane.engine.loop import Engine
 from cutplane.localizers.methods import Inscribed, resolve_method
 from cutplane.localizers.protocol import Method
+from cutplane.problems.conic.program import Program
 from cutplane.solvers.conic import arguments
-from cutplane.solvers.conic.blocks import UserCone
 from cutplane.solvers.conic.client import ConicClient
-from cutplane.solvers.conic.program import Program
 from cutplane.solvers.conic.result import ConicResult
 from cutplane.solvers.conic.search import Search
+from cutplane.verification.conic.data import Data
 from oracles.cones import Cone
 from oracles.cut import Array
 
@@ -72,7 +72,7 @@ def solve_conic(
     if not isinstance(maximize, bool | np.bool_):
         raise TypeError(f"maximize must be True or False, got {maximize!r}")
     tol, make_localizer = _checks.positive("tol", tol), resolve_method(method)
-    program = Program(
+    data = Data(
         -costs if maximize else costs,
         arguments.matrix(A, limits.size, costs.size),
         limits,
@@ -80,11 +80,12 @@ def solve_conic(
         [] if x_cone is None else arguments.cones("x_cone", x_cone, costs.size, "c"),
     )
 
+    program = Program(data)
     programs = [program, program.dual()] if parallel and limits.size else [program]
     searches = [Search(each, make_localizer, tol) for each in programs]
-    client = ConicClient(searches[0], searches[1] if searches[1:] else None, maximize=maximize)
+    client = ConicClient(searches, tol, maximize=maximize)
     if max_evals is None:
-        max_evals = sum(_budget(search.size, make_localizer) for search in searches)
+        max_evals = sum(_budget(search.step.size, make_localizer) for search in searches)
     log = None
     if checkpoint is not None:
         solver = f"solve_conic, dual={dual}"
@@ -109,13 +110,7 @@ def _identity(program: Program) -> Array:
     """Checksums of the data and of the kinds of cones, by which a checkpoint knows its program."""
     i, j = (places.astype(np.int64) for places in program.A.nonzero())
     entries = np.asarray(program.A[i, j]) if i.size else np.empty(0)
-    cones = [
-        (
-            type(block.cone.cone if isinstance(block.cone, UserCone) else block.cone).__name__,
-            block.rows.stop,
-        )
-        for block in program.blocks
-    ]
+    cones = [(type(cone).__name__, rows.stop) for rows, cone in program.data.blocks]
     arrays = [program.c, program.b, i, j, entries, program.rows, program.columns]
     parts = [array.tobytes() for array in arrays] + [repr((cones, program.unit)).encode()]
     return np.array([zlib.crc32(part) for part in parts], dtype=np.float64)

@@ -1,7 +1,6 @@
 """The cones of a program, each with its rows, and one face for those that the user wrote."""
 
 from collections import deque
-from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import attrs
@@ -77,14 +76,3 @@ class Block:
                 f'{type(self.cone.cone).__name__} has none. Use dual="cuts".'
             )
         return dual()
-
-
-def lay_out(cones: Iterable[Cone]) -> list[Block]:
-    """A block for each cone that has any rows."""
-    blocks, stop = [], 0
-    for cone in cones:
-        start, stop = stop, stop + int(cone.size)
-        if stop > start:
-            known = cone if isinstance(cone, StandardCone) else UserCone(cone)
-            blocks.append(Block(slice(start, stop), known))
-    return blocks

@@ -1,0 +1,1 @@
+"""A conic program in the search's units, and what its cones have answered."""

@@ -1,0 +1,1 @@
+"""Candidates for the proofs of a conic program. None is trusted."""

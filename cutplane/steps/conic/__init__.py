@@ -1,0 +1,1 @@
+"""Where to ask the cones next."""
