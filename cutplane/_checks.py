@@ -72,10 +72,8 @@ def localizer_size(name: str, size: int, alternative: str) -> None:
         )
 
 
-def box(bounds: Any, size: int) -> tuple[Array, Array]:
-    """The lower and upper ends of `bounds`: SciPy's Bounds, a pair per variable, or one pair."""
-    if bounds is None:
-        return np.full(size, -np.inf), np.full(size, np.inf)
+def bound_ends(bounds: Any) -> tuple[Array, Array]:
+    """The lower and upper ends of `bounds` as they were given, however many."""
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         ends = [bounds.lb, bounds.ub]
     else:
@@ -88,6 +86,14 @@ def box(bounds: Any, size: int) -> tuple[Array, Array]:
             for side, missing in enumerate((-np.inf, np.inf))
         ]
     lower, upper = (real_array("bounds", end, finite=False).ravel() for end in ends)
+    return lower, upper
+
+
+def box(bounds: Any, size: int) -> tuple[Array, Array]:
+    """The lower and upper ends of `bounds`: SciPy's Bounds, a pair per variable, or one pair."""
+    if bounds is None:
+        return np.full(size, -np.inf), np.full(size, np.inf)
+    lower, upper = bound_ends(bounds)
     if not {lower.size, upper.size} <= {1, size}:
         given = max(lower.size, upper.size)
         raise ValueError(f"bounds has {given} pairs, but x0 has {size} variables")
