@@ -59,6 +59,13 @@ def trusted_cut(normal: Array, offset: float) -> Cut:
     return cut
 
 
+def check_lengths(cuts: Sequence[Cut], size: int) -> None:
+    """Refuse a cut that is not in `size` dimensions: a kernel would read past its array."""
+    for cut in cuts:
+        if cut.normal.shape != (size,):
+            raise ValueError(f"a Cut's normal has shape {cut.normal.shape}, expected {(size,)}")
+
+
 SeparationOracle: TypeAlias = Callable[[Array], Cut | Sequence[Cut] | None]
 """Returns None for a point of its set, and otherwise cuts that keep the whole set."""
 

@@ -13,11 +13,12 @@ from cutplane.engine.checkpoint import Checkpoint
 from cutplane.engine.client import Client
 from cutplane.engine.history import History
 from cutplane.engine.resumption import Resumption, key
+from cutplane.localizers.protocol import Localizer, unchecked_dimension
 from cutplane.progress import ProgressBar
 from cutplane.results import Run
 from cutplane.status import Status, Verdict
 from oracles._workers import call_all, optional_executor
-from oracles.cut import Array, Cut
+from oracles.cut import Array, Cut, check_lengths
 
 R = TypeVar("R")
 
@@ -58,6 +59,8 @@ class Engine(Generic[R]):
         self._nit = self._nfev = self._screened = 0
         self._asked: list[Array] = []
         self._wanted = 0  # the most points asked for since the last answer
+        self._localizer: Localizer | None = None
+        self._dimension: int | None = None
         self._replaying = False
         self._result: R | None = None
         self._verdict = client.verdict()
@@ -171,6 +174,10 @@ class Engine(Generic[R]):
     def _step(self, cuts: Sequence[Cut]) -> None:
         client = self._client
         if cuts and (localizer := client.localizer) is not None:
+            if localizer is not self._localizer:
+                self._localizer, self._dimension = localizer, unchecked_dimension(localizer)
+            if self._dimension is not None:
+                check_lengths(cuts, self._dimension)
             localizer.cut(cuts)
         self._nit += 1
         self._verdict = client.verdict()

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from cutplane._checks import EPS
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.numerics.jit import lean_kernel
-from oracles.cut import Array, Cut
+from oracles.cut import Array, Cut, check_lengths
 
 # What a cut did. Of several cuts' outcomes, the largest stands for them all.
 _UNCHANGED, _ROUNDING, _SHRUNK, _EMPTY = range(4)
@@ -127,10 +128,15 @@ class CircumscribedEllipsoid:
         self._until_upkeep = self._upkeep_period = 4 * n * n + 16  # an axis grows e²-fold at most
         self._exhausted = self.empty = False
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._center = self._state[2 * self._size]  # pickling and copying detach a view
+
     def cut(self, cuts: Sequence[Cut]) -> None:
-        if len(cuts) == 1:  # the usual case, in which Python's own work would show
+        if len(cuts) == 1 and cuts[0].normal.size == self._size:  # Python's own work shows here
             outcome = _slab(self._state, cuts[0].normal, -math.inf, cuts[0].offset)
         else:
+            check_lengths(cuts, self._size)
             outcome = max((_slab(self._state, *slab) for slab in _slabs(cuts)), default=_UNCHANGED)
         if outcome != _UNCHANGED:
             self._exhausted = outcome == _ROUNDING

@@ -12,7 +12,7 @@ from cutplane.ellipsoids.inscribed.dilation import certify, localize
 from cutplane.ellipsoids.inscribed.f2pd import f2pd, first_multipliers
 from cutplane.ellipsoids.inscribed.subsolvers import solve
 from cutplane.localizers.rows import admit, settle, warm_start
-from oracles.cut import Array, Cut
+from oracles.cut import Array, Cut, check_lengths
 
 # Huang and Sikorski's Theorem 2.1: a central cut takes at least this much off the log volume.
 _PROVED_FALL = -math.log(0.843)
@@ -56,6 +56,7 @@ class Polytope:
         self._box(start)
 
     def cut(self, cuts: Sequence[Cut]) -> None:
+        check_lengths(cuts, self._size)
         for cut in cuts:
             if self._m == self._offsets.size:
                 self._normals, self._offsets, self._y = (

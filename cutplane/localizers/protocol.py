@@ -14,7 +14,7 @@ class Localizer(Protocol):
     """
 
     def cut(self, cuts: Sequence[Cut]) -> None:
-        """Shrink by `cuts`, which are finite and taken as exact."""
+        """Shrink by `cuts`, which are finite, of the start's dimension, and taken as exact."""
 
     def center(self) -> Array | None:
         """The point to try next, or None when what is left is empty or thinner than rounding.
@@ -29,6 +29,13 @@ class Localizer(Protocol):
     @property
     def empty(self) -> bool:
         """True once it is proved that nothing is left."""
+
+
+def unchecked_dimension(localizer: Localizer) -> int | None:
+    """The dimension of a caller's own localizer. The package's own check their cuts themselves."""
+    if type(localizer).__module__.startswith("cutplane.") or not hasattr(localizer, "outer"):
+        return None
+    return localizer.outer().center.size
 
 
 Method: TypeAlias = Callable[[Ellipsoid], Localizer]
