@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, ValuesView
 from typing import Any
 
 import numpy as np
@@ -72,12 +72,23 @@ def localizer_size(name: str, size: int, alternative: str) -> None:
         )
 
 
+def _unwrapped(bounds: Any) -> Any:
+    """`bounds` with a number for each end that is an array of one entry, as SciPy reads it."""
+    if isinstance(bounds, np.ndarray):
+        if bounds.size == 1:
+            return bounds.item()
+        return bounds[..., 0] if bounds.shape[-2:] == (2, 1) else bounds
+    if isinstance(bounds, list | tuple | Iterator | ValuesView):
+        return [_unwrapped(entry) for entry in bounds]
+    return bounds
+
+
 def bound_ends(bounds: Any) -> tuple[Array, Array]:
     """The lower and upper ends of `bounds` as they were given, however many."""
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         ends = [bounds.lb, bounds.ub]
     else:
-        pairs = np.array(list(bounds) if isinstance(bounds, Iterator) else bounds, dtype=object)
+        pairs = np.array(_unwrapped(bounds), dtype=object)
         if pairs.ndim == 0 or pairs.shape[-1] != 2:
             raise ValueError("bounds must be SciPy's Bounds or a sequence of (lower, upper) pairs")
         pairs = pairs.reshape(-1, 2)
