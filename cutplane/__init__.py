@@ -3,7 +3,7 @@
 The public interface is this namespace, `cutplane.plot` and `oracles`. Submodules are private.
 """
 
-from cutplane import plot
+from cutplane import _shadowing, plot  # noqa: F401 (the first must run before any other)
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.ellipsoids.enclosing.solve import EnclosingResult, enclosing_ellipsoid
 from cutplane.ellipsoids.inscribed.solve import InscribedResult, inscribed_ellipsoid
@@ -28,6 +28,8 @@ from cutplane.status import Status, Verdict
 from cutplane.verification.proof import Proof, verify
 from oracles.cut import Cut
 from oracles.evaluation import Evaluation
+
+__version__ = "0.1.0"
 
 __all__ = [
     "Circumscribed",

@@ -21,7 +21,7 @@ FLOORS = [
     ["cutplane.engine"],
     ["cutplane.provers"],
     ["cutplane.steps"],
-    ["cutplane.solvers"],
+    ["cutplane.solvers", "cutplane._shadowing"],
 ]
 TOP = len(FLOORS)
 REQUIRED = {"attrs", "numba", "llvmlite", "numpy", "scipy"}  # llvmlite comes with numba
