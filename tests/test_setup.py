@@ -43,6 +43,22 @@ assert cutplane.solve_conic([1, 2], *disc).success
     assert (done.returncode, done.stderr) == (0, "")
 
 
+def test_a_cold_start_makes_the_evaluations_of_compiled_code(tmp_path):
+    program = """
+import numpy as np, cutplane
+cutplane.numerics.jit._patience = {seconds}
+A = np.random.default_rng(0).normal(size=(20, 4))
+def deviations(x):
+    print(x.tobytes().hex())
+    return abs(A @ x - 1).sum(), np.sign(A @ x - 1) @ A
+assert cutplane.minimize(deviations, np.zeros(4), jac=True).success
+"""
+    cold = python(program.format(seconds=600), tmp_path, NUMBA_CACHE_DIR=str(tmp_path))
+    compiled = python(program.format(seconds=0), tmp_path)
+    assert (cold.returncode, compiled.returncode) == (0, 0)
+    assert cold.stdout == compiled.stdout
+
+
 @pytest.mark.parametrize("name", ["library.zip", "library.pyz"])
 def test_it_imports_from_a_zip(tmp_path, name):
     with zipfile.ZipFile(tmp_path / name, "w") as archive:

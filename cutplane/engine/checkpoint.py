@@ -104,6 +104,10 @@ class Checkpoint:
         self._file.append(data)
         self._resumed = False
 
+    def retract(self) -> None:
+        """Take back what this call logged, since its function proved to be another."""
+        self._file.retract()
+
     def close(self) -> None:
         self._file.close()
 

@@ -1,7 +1,7 @@
 """A file of checksummed JSON lines, which no kill, move or second writer can spoil.
 
 No run owns the file, so none can block another for longer than one write. Each line is appended
-whole, under a lock, and only a torn last line is ever removed.
+whole, under a lock, and no run removes a whole line that another wrote.
 """
 
 import codecs
@@ -62,12 +62,13 @@ class LogFile:
         self._header = b""  # as it stands in the file
         self._size = 0  # when this run last read or wrote it
         self._joined = False
+        self._own = 0  # the bytes at the end that this run alone wrote
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_file": None}
 
     def refusal(self, reason: str) -> ValueError:
-        return ValueError(f"checkpoint {self.path} {reason}. It is untouched; use another path.")
+        return ValueError(f"checkpoint {self.path} {reason}. Use another path.")
 
     def open(self, header: Any, name: str) -> Any:
         """The file's header, or None if it has none. A new file is given `header` first."""
@@ -97,7 +98,7 @@ class LogFile:
 
     def append(self, record: Any) -> None:
         """Add a line, and wait until it is on disk."""
-        file = self._current()
+        file, line = self._current(), as_line(record)
         with _locked(file):
             size = file.seek(0, os.SEEK_END)
             if size != self._size and not self._joined:
@@ -105,8 +106,18 @@ class LogFile:
                 raise self.refusal("is in use by another run")
             if size != self._size or not self._joined:
                 self._repair(file, size)
-            self._joined = True
-            self._write(file, as_line(record))
+                self._joined, self._own = True, 0
+            self._write(file, line)
+            self._own += len(line)
+
+    def retract(self) -> None:
+        """Remove this run's lines, as far back as they are the last in the file."""
+        if self._own:
+            file = self._current()
+            with _locked(file):
+                if file.seek(0, os.SEEK_END) == self._size:
+                    self._size = file.truncate(self._size - self._own)
+                self._own = 0
 
     def close(self) -> None:
         if self._file is not None:
@@ -134,7 +145,7 @@ class LogFile:
                     shutil.copyfileobj(old, file)
                 else:
                     self._write(file, self._header)
-                self._size = file.seek(0, os.SEEK_END)
+                self._size, self._own = file.seek(0, os.SEEK_END), 0
         if _text(next(self._lines(file))) != _text(self._header):
             self.close()
             self._file = old

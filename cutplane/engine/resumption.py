@@ -110,6 +110,7 @@ class Resumption:
         if agreement is Agreement.DIFFERENT:
             # It comes first from now on, so that no later answer can pass over the mismatch.
             self._required, self.waiting = point, {point: self.waiting[point]} | self.waiting
+            self._log.retract()
             raise self._log.refusal(_MISMATCH)
         return agreement
 

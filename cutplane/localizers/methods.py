@@ -43,7 +43,7 @@ class Inscribed:
     subsolver: str = "f2pd"
     gamma: float | None = None
     drop_rows: bool = True
-    max_rows: int | None = None
+    max_rows: float | None = None
 
     def __attrs_post_init__(self) -> None:
         _checks.choice("subsolver", self.subsolver, working_set.METHODS)

@@ -55,6 +55,15 @@ def test_a_mismatch_raises_and_never_becomes_a_success(path, change, batch):
         assert not engine.result.success
 
 
+def test_a_late_mismatch_leaves_the_log_to_the_first_problem(path):
+    logged(path, max_evals=6).run(kinked)
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match="another problem"):
+        logged(path).run(changed(value=1))
+    assert path.read_bytes() == before
+    assert logged(path).run(kinked).success
+
+
 @pytest.mark.parametrize(
     ("first", "budget", "status", "left"),
     [

@@ -1,7 +1,10 @@
 """A tiered kernel gives the same bits whether it is interpreted or compiled."""
 
+import ast
+import inspect
 import itertools
 import math
+import sys
 
 import numpy as np
 import pytest
@@ -62,6 +65,15 @@ def test_the_tiers_agree_on_ordinary_numbers(seed, scale):
 def test_the_tiers_agree_at_the_edges():
     edges = [0.0, 5e-324, -1.0, 1e308, np.inf, -np.inf, np.nan]
     check_tiers_agree(*np.array(list(itertools.product(edges, edges))).T.copy(), 0.0)
+
+
+def test_no_tiered_kernel_of_the_package_takes_a_power():
+    """Numba multiplies where NumPy calls pow, and the last bit can differ."""
+    modules = [module for name, module in sys.modules.items() if name.startswith("cutplane.")]
+    for value in [dot, *(value for module in modules for value in vars(module).values())]:
+        if hasattr(value, "py_func") and "_compile_for_args" in vars(value):
+            nodes = ast.walk(ast.parse(inspect.getsource(value.py_func)))
+            assert not any(isinstance(node, ast.Pow) for node in nodes), value
 
 
 @pytest.fixture
