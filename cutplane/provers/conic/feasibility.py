@@ -32,11 +32,13 @@ def contradictions(known: Record, x: Array | None, *, thorough: bool) -> Iterato
     if largest(excess) > ROUNDING * largest(origin):
         yield from multipliers(known, np.zeros(len(rows)), zero, excess, thorough=thorough)
     # An implied equality contradicts itself by a rounding, which would hide the real contradiction.
+    # The margin also keeps huge weights off opposite members whose constants are zero.
+    size = np.linalg.norm(rows[:, :-1], axis=1) + largest(origin)
     if x is None:
-        rows[:, -1] += 4 * EXACT * (np.abs(rows[:, -1]) + largest(origin))
+        rows[:, -1] += 4 * EXACT * (np.abs(rows[:, -1]) + size)
     else:
-        rows[:, -1] = members.products(program.slacks(x), ROUNDING * program.terms(x))
-        rows[:, -1] += ROUNDING * largest(x) * bool(excess.size)
+        rows[:, -1] = members.products(program.slacks(x), ROUNDING / 2 * program.terms(x))
+        rows[:, -1] += 4 * EPS * (size + largest(x))
     weights, step = _least_distance(rows, 1.0 if x is None else -rows[:, -1].min(initial=0.0))
     members.used |= set(np.flatnonzero(weights).tolist())
     if step is None:
@@ -51,7 +53,7 @@ def restored(known: Record, x: Array) -> Iterator[Array]:
     """
     program, members = known.program, known.members
     equal = program.equalities
-    for margin in (-2 * EPS, EPS):
+    for margin in (-2 * EPS, EPS, ROUNDING / 2):
         point, pace = x, Pace()
         while pace.idle < _PATIENCE:
             point = point + program.inverse @ program.slacks(point)[equal]

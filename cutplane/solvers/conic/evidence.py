@@ -52,6 +52,7 @@ class Evidence:
         self._primal, self._dual, self._tol = primal, dual, tol
         self._record, self._program, self._data = primal.record, primal.program, primal.program.data
         self.pair = self.current = Pair()  # `pair` may be of an earlier relaxation
+        self._safest = Pair()  # the point for a ray to start from: far ones miss by more rounding
         self.certificate: Certificate | None = None
         self.trials: deque[Accepted] = deque()
         self._seen: dict[Search, Accepted | None] = {}
@@ -94,14 +95,14 @@ class Evidence:
 
     def settle_trial(self, *, accepted: bool) -> None:
         """Take the cones' word on the first ray in line."""
-        trial, program, pair = self.trials.popleft(), self._program, self.pair
+        trial, program, pair = self.trials.popleft(), self._program, self._safest
         if accepted and pair.primal:
             fall = -float(program.c @ trial.x) * program.unit
             ray, query = trial.x * program.columns / fall, trial.query / program.rows / fall
             verdict = verdicts.unbounded(self._data, pair.primal, ray, query)
             if verdict and not self._refute(thorough=False):
                 queries = (*pair.primal_queries, *self._queries(trial.query))
-                self.certificate = Certificate(ray, verdict, queries)
+                self.pair, self.certificate = pair, Certificate(ray, verdict, queries)
 
     def last_word(self) -> Verdict:
         """The end of a run whose searches have nothing left to try."""
@@ -133,6 +134,8 @@ class Evidence:
             primal = points.primal_point(self._data, x * program.columns, near.query / program.rows)
             if primal is not None:
                 self._refused, queries = None, self._queries(near.query)
+                if not self._safest.primal or primal.violation <= self._safest.primal.violation:
+                    self._safest = Pair(primal, primal_queries=queries)
                 gap = points.gap(primal, self.current.dual)
                 self._keep(
                     attrs.evolve(self.current, primal=primal, gap=gap, primal_queries=queries)

@@ -25,8 +25,9 @@ def next_relaxation(
         return None
     if relaxation == 0:
         return None if _closed_to(_FIRST, primal, evidence) else _FIRST
-    tighter = relaxation / _TIGHTENING
-    helps = refused or _held_open(search is primal, evidence)
+    if refused:  # the points lay too far outside for the checks, so one bold step is worth a try
+        return relaxation / _TIGHTENING**2 if relaxation >= _FIRST else None
+    tighter, helps = relaxation / _TIGHTENING, _held_open(search is primal, evidence)
     return tighter if helps and tighter >= _TIGHTEST else None
 
 

@@ -85,17 +85,20 @@ def primal_point(data: Data, x: Array, accepted: Array) -> Point | None:
     if not math.isfinite(terms.sum() + price):
         return None
     miss = slack_miss(data, slack, error, accepted)
-    if miss.any() and not _tolerable(data, x, slack, terms, miss):
+    if not _tolerable(data, x, slack, terms, miss):
         return None
     return Point(x, float(data.c @ x), rounding(x) * price, miss)
 
 
 def _tolerable(data: Data, x: Array, slack: Array, terms: Array, miss: Array) -> bool:
+    rounded = miss <= ROUNDING * terms
+    if np.where(data.equal, rounded, miss == 0).all():
+        return True
     # A distant origin inflates b, so the slacks, which are b as seen from x, count too.
     size = max(1.0, min(largest(data.b), largest(slack)))
-    rounded = miss <= ROUNDING * terms
     excused = rounded & (data.equal | (miss <= _MOST_EXCUSED * size))
-    if not length(np.where(excused, 0.0, miss)) <= PRIMAL_LIMIT * size:
+    # Linear rows can be met to rounding if at all, so a large program buys them no more room.
+    if not length(np.where(excused, 0.0, miss) / np.where(data.curved, size, 1.0)) <= PRIMAL_LIMIT:
         return False
     # Nor may a constraint hide in small units.
     scale = data.norms(np.abs(data.b) + data.row_sizes * max(1.0, largest(x)))

@@ -11,6 +11,7 @@ from cutplane.verification.conic.data import Data, accurate_sum, largest, length
 from cutplane.verification.conic.points import (
     EXACT,
     ROUNDING,
+    SAFETY,
     Point,
     Share,
     gap,
@@ -68,7 +69,7 @@ def infeasible(data: Data, y: Array, shares: Sequence[Share]) -> Verdict | None:
     if not (
         (residual <= EXACT * terms).all()
         and (residual + miss @ data.magnitudes <= least / value_terms / _MARGIN * terms).all()
-        and _within_limit(residual, terms)
+        and _within_limit(residual, terms, (sizes * (data.b != 0)) @ data.magnitudes)
     ):
         return None
     message = "No point is feasible: certificate weighs the constraints into a contradiction."
@@ -85,12 +86,13 @@ def unbounded(data: Data, primal: Point, ray: Array, accepted: Array) -> Verdict
         return None
     miss = slack_miss(data, slack, error, accepted)
     shares = data.norms(miss) / np.maximum(data.norms(terms), np.finfo(float).tiny)
-    if not ((shares <= EXACT).all() and _within_limit(miss, terms)):
+    carried = data.magnitudes @ np.abs(ray * (data.c != 0))
+    if not ((shares <= EXACT).all() and _within_limit(miss, terms, carried)):
         return None
 
-    # At the edge of a curved cone, a miss of one part in 1e16 lets the ray turn by one in 1e8, or
-    # in 1e4 where one zero of a matrix forces the next. Entries that small prove no fall.
-    turn = 0.0
+    # A miss of one part in 1e16 lets the ray turn by as much: by one in 1e8 at the edge of a curved
+    # cone, and in 1e4 where one zero of a matrix forces the next. Entries so small prove no fall.
+    turn = largest(shares)
     for rows, cone in data.blocks:
         if data.curved[rows.start] and shares[rows.start]:
             if isinstance(cone, StandardCone):
@@ -98,14 +100,12 @@ def unbounded(data: Data, primal: Point, ray: Array, accepted: Array) -> Verdict
                 if outside(cone, eased, error[rows]).any():  # large entries have hidden a small one
                     return None
             root = 4 if isinstance(cone, PositiveSemidefinite) and cone.k > 2 else 2
-            turn = max(turn, math.sqrt(_MARGIN) * shares[rows.start] ** (1 / root))
-    if turn:
-        reach = np.abs(ray) * (np.ones(data.b.size) @ data.magnitudes)
-        counted = reach > 0
-        doubt = np.minimum(turn * largest(reach) / reach[counted], 1.0)
-        if not fall > prices[counted] @ doubt:
-            return None
-    start = f"misses its constraints by at most {primal.violation:.1g}"
+            turn = max(turn, shares[rows.start] ** (1 / root))
+    reach = np.abs(ray) * (np.ones(data.b.size) @ data.magnitudes)
+    doubt = np.minimum(SAFETY * turn * largest(reach) / reach[reach > 0], 1.0)
+    if not fall > prices[reach > 0] @ doubt:
+        return None
+    start = f"may miss its constraints by {primal.violation:.1g}"
     message = (
         f"x {start if primal.violation else 'is feasible'}, and the objective improves without end "
         "along certificate."
@@ -113,5 +113,11 @@ def unbounded(data: Data, primal: Point, ray: Array, accepted: Array) -> Verdict
     return Verdict(Status.UNBOUNDED, message)
 
 
-def _within_limit(miss: Array, terms: Array) -> bool:
-    return length(np.where(miss <= ROUNDING * terms, 0.0, miss)) <= _CERTIFICATE_LIMIT
+def _within_limit(miss: Array, terms: Array, carried: Array) -> bool:
+    """Whether a certificate's `miss` is small, or only rounding.
+
+    Huge entries that add nothing to its value would make any miss pass for rounding. So it must
+    also be small beside the terms `carried` by the other entries.
+    """
+    excused = (miss <= ROUNDING * terms) & (miss <= _CERTIFICATE_LIMIT * carried)
+    return length(np.where(excused, 0.0, miss)) <= _CERTIFICATE_LIMIT
