@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 
 from cutplane import solve_conic
-from oracles.cones import Nonnegative, PositiveSemidefinite, SecondOrder, Zero
+from oracles.cones import Nonnegative, SecondOrder, Zero
 from tests.problems.conic import Conic, Opaque, matrix_inequalities, program
 from tests.soundness.outcome import Outcome
 
@@ -98,7 +98,7 @@ def planted(rng, discs=0):
 
 
 def contradictory(rng, *, plain=False):
-    """Rows that add up to 0 ≤ -1. Unless `plain`, some are equalities, or the box is huge or gone."""
+    """Rows that add up to 0 ≤ -1. Unless `plain`, with equalities, or a huge box, or none."""
     n = rng.integers(2, 7)
     A, slack = rng.integers(-5, 6, (n, n)), rng.integers(-3, 4, n + 1)
     A = np.vstack([A, -A.sum(axis=0)])

@@ -87,9 +87,12 @@ class Members:
         widths = np.linalg.norm(rows @ around.factor, axis=1)
         distances = rows @ around.center / np.where(widths > 0, widths, 1.0)
         distances[list(self.used)] = -np.inf
-        kept = np.sort(np.argsort(distances)[: 2 * self._capacity // 3])
+        self.keep(np.sort(np.argsort(distances)[: 2 * self._capacity // 3]).tolist())
+
+    def keep(self, kept: list[int]) -> None:
+        """Forget all other members."""
         self.entries, self._rows = [self.entries[k] for k in kept], [self._rows[k] for k in kept]
-        self.used = set(np.flatnonzero(distances[kept] == -np.inf).tolist())
+        self.used = {new for new, old in enumerate(kept) if old in self.used}
         self._axes = {
             (u.places[0], u.values[0]): row
             for u, row in zip(self.entries, self._rows, strict=True)

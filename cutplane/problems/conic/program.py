@@ -7,7 +7,6 @@ import math
 import numpy as np
 
 from cutplane._checks import EPS, dense
-from cutplane.numerics.equalities import eliminate
 from cutplane.numerics.subspace import Subspace
 from cutplane.problems.conic.blocks import Answer, Block, UserCone
 from cutplane.problems.conic.scaling import equilibrate, exact_scale
@@ -68,22 +67,29 @@ class Program:
 
         self.equalities = np.flatnonzero(data.equal)
         self.E = dense(self.A[self.equalities])
-        self.inverse = np.linalg.pinv(self.E, rcond=2 * max(self.E.shape) * EPS)
-        self.subspace = Subspace.whole(self.c.size)
+        self.subspace, self.inverse = Subspace.whole(self.c.size), np.empty((self.c.size, 0))
         if self.equalities.size:
-            self._eliminate(self.b[self.equalities])
+            self._eliminate(self.E, self.b[self.equalities])
 
-    def _eliminate(self, f: Array) -> None:
-        """Contradictory equalities get their least-squares solutions, from which to refute them."""
-        directions = eliminate(self.E, 0 * f, 0 * self.c)
-        assert directions is not None
-        basis = directions.subspace.basis
-        origin = self.inverse @ f
-        origin += self.inverse @ (f - self.E @ origin)
-        self._tilt = 8 * math.sqrt(self.c.size) * EPS + largest(directions.blur[:, 1:])
+    def _eliminate(self, E: Array, f: Array) -> None:
+        """Find the pseudo-inverse, and with it the equalities' least-squares solutions.
+
+        numerics/equalities.py does not serve here. It drops a row that nearly follows from the
+        others, which is safe for a lower bound but would let x stray far from that row.
+        """
+        n = self.c.size
+        left, values, right = np.linalg.svd(E, full_matrices=f.size < n)
+        rank = np.count_nonzero(values > 2 * max(E.shape) * EPS * values[0])
+        self.inverse = right[:rank].T @ (left[:, :rank] / values[:rank]).T
+        origin, basis = self.inverse @ f, right[rank:].T
+        origin += self.inverse @ (f - E @ origin)
+        basis = basis - self.inverse @ (E @ basis)
+        # Rounding tilts the solutions by about this angle.
+        condition = min(values[0] / values[rank - 1], 1e3) if rank else 0.0
+        self._tilt = 8 * math.sqrt(n) * EPS * condition
         # A variable that the equalities fix must not follow a far point by rounding.
-        fixed = np.abs(basis).max(axis=1, initial=0.0) <= self._tilt
-        self.subspace = Subspace(origin, np.where(fixed[:, None], 0.0, basis))
+        basis[np.abs(basis).max(axis=1, initial=0.0) <= self._tilt] = 0.0
+        self.subspace = Subspace(origin, basis)
 
     def reduce(self, gradient: Array, constant: float) -> Array:
         """The row a with ``a @ (w, θ) = θ * (constant - gradient @ x)`` at x = lift(w / θ)."""

@@ -60,6 +60,27 @@ def cleaned(program: Program, y: Array, c: Array) -> Iterator[Array]:
             yield other
 
 
+def probes(known: Record) -> list[Array]:
+    """Queries that may draw from the user's cones the limits which their members only approach.
+
+    Such a member cannot be `cleaned`, since only its cone can vouch for it. But a cone that is
+    asked about the opposite of a member of its dual tends to answer with that member. The members
+    that only approach are forgotten, or the fit would go on choosing them.
+    """
+    members, queries, kept = known.members, {}, []
+    for k, member in enumerate(members.entries):
+        values = without_noise(member.values, NOISE_LEVELS[-1])
+        if member.answer is None or values.all():
+            kept.append(k)
+        elif k in members.used:
+            query = np.zeros(known.program.b.size)
+            query[member.places] = -values / largest(values)
+            queries[query.tobytes()] = query
+    if queries:
+        members.keep(kept)
+    return list(queries.values())
+
+
 def dual_points(
     known: Record, x: Array, hidden: Array, goal: float, *, thorough: bool
 ) -> Iterator[Multipliers]:

@@ -101,6 +101,7 @@ class ConicClient(Client[ConicResult]):
                 search.start(relaxation)
         running = [search for search in self._searches if search.center is not None]
         if not running or (primal.center is None and evidence.pair.primal is None):
+            self._active = primal
             return evidence.last_word()
         self._active = running[-1] if self._active is running[0] else running[0]
         return None
@@ -108,7 +109,7 @@ class ConicClient(Client[ConicResult]):
     def _review_due(self) -> bool:
         """At a search's start, its first feasible point and its end, and now and then between."""
         primal, step = self._primal, self._primal.step
-        stage = step, primal.record.accepted is None, primal.center is None
+        stage = step, primal.record.accepted is None, primal.center is None, self._evidence.probed
         if stage == self._reviewed and (primal.center is None or step.steps < self._next_review):
             return False
         self._reviewed = stage

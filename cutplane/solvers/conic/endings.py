@@ -7,7 +7,7 @@ from cutplane.verification.conic.points import Point
 from cutplane.verification.conic.verdicts import one_sided
 from oracles.cones import Cone
 
-NO_INTERIOR = Verdict(
+_NO_INTERIOR = Verdict(
     Status.NO_INTERIOR,
     "No feasible point was found and none was ruled out: what is left is thinner than rounding. "
     "State implied equalities with Zero, loosen the constraints a little, or move the origin "
@@ -15,7 +15,9 @@ NO_INTERIOR = Verdict(
 )
 
 
-def unproved(primal: Point, gap: float) -> Verdict:
+def unproved(primal: Point | None, gap: float) -> Verdict:
+    if primal is None:
+        return _NO_INTERIOR
     if gap == math.inf:
         message = (
             f"x is {'nearly ' if primal.violation else ''}feasible, but neither a dual point nor "

@@ -45,8 +45,16 @@ class Certificate:
     queries: Queries
 
 
+@attrs.frozen(eq=False)
+class Trial:
+    """A `query` that a prover wants answered, for the members or to confirm a `ray`."""
+
+    query: Array
+    ray: Array | None = None
+
+
 class Evidence:
-    """The best `pair`, any `certificate`, and the rays in `trials` that await the cones' word."""
+    """The best `pair`, any `certificate`, and the `trials` that await the cones' word."""
 
     def __init__(self, primal: Search, dual: Search | None, tol: float) -> None:
         self._primal, self._dual, self._tol = primal, dual, tol
@@ -54,9 +62,10 @@ class Evidence:
         self.pair = self.current = Pair()  # `pair` may be of an earlier relaxation
         self._safest = Pair()  # the point for a ray to start from: far ones miss by more rounding
         self.certificate: Certificate | None = None
-        self.trials: deque[Accepted] = deque()
+        self.trials: deque[Trial] = deque()
         self._seen: dict[Search, Accepted | None] = {}
         self._refused: Accepted | None = None
+        self.probed = False
         self._solved: Verdict | None = None
 
     def verdict(self) -> Verdict | None:
@@ -91,31 +100,43 @@ class Evidence:
         for ray in rays.rays(self._record, self._x(), thorough=ended):
             if program.c @ ray < 0:
                 eased = program.cover(EXACT / 10 * program.terms(ray, 0.0))
-                self.trials.append(Accepted(ray, eased - program.A @ ray))
+                self.trials.append(Trial(eased - program.A @ ray, ray))
+        if ended:
+            self._probe()
 
     def settle_trial(self, *, accepted: bool) -> None:
-        """Take the cones' word on the first ray in line."""
+        """Take the cones' word on the first trial in line."""
         trial, program, pair = self.trials.popleft(), self._program, self._safest
-        if accepted and pair.primal:
-            fall = -float(program.c @ trial.x) * program.unit
-            ray, query = trial.x * program.columns / fall, trial.query / program.rows / fall
+        if accepted and pair.primal and trial.ray is not None:
+            fall = -float(program.c @ trial.ray) * program.unit
+            ray, query = trial.ray * program.columns / fall, trial.query / program.rows / fall
             verdict = verdicts.unbounded(self._data, pair.primal, ray, query)
             if verdict and not self._refute(thorough=False):
                 queries = (*pair.primal_queries, *self._queries(trial.query))
                 self.pair, self.certificate = pair, Certificate(ray, verdict, queries)
 
-    def last_word(self) -> Verdict:
-        """The end of a run whose searches have nothing left to try."""
+    def last_word(self) -> Verdict | None:
+        """The end of a run whose searches have nothing left to try, after one round of probes."""
         if self.pair.primal is None:
-            return endings.NO_INTERIOR
-        if self._dual and self.current.primal:
+            self._refute(thorough=True)
+        else:
+            self.current = self.pair
             self._keep(self._from_members(thorough=True))
-        return self.verdict() or endings.unproved(self.pair.primal, self.pair.gap)
+        if not self.verdict():
+            self._probe()
+        if self.verdict() or self.trials:
+            return self.verdict()
+        return endings.unproved(self.pair.primal, self.pair.gap)
 
     def parting_pair(self) -> Pair:
         """The best pair that the members allow, for a run that a budget cut short."""
         pair = self._from_members(thorough=False) if self.current.primal else self.pair
         return pair if pair.gap < self.pair.gap else self.pair
+
+    def _probe(self) -> None:
+        if not self.probed and (queries := duals.probes(self._record)):
+            self.probed = True
+            self.trials.extend(map(Trial, queries))
 
     def _is_new(self, search: Search) -> bool:
         seen, self._seen[search] = self._seen.get(search), search.record.accepted

@@ -27,7 +27,8 @@ EXACT = 1e-12
 # The share of its terms by which no arithmetic could keep a residual from missing zero.
 ROUNDING = 32 * EPS
 
-# Far enough out rounding would excuse any violation, so for inequalities the excuse ends here.
+# Far enough out rounding would excuse any violation, so for inequalities the excuse ends at this
+# share of the largest slack.
 _MOST_EXCUSED = 1e-4
 
 # A curved cone lets a violation v stand in for a constraint at the distance 1 / v: no x makes
@@ -91,12 +92,12 @@ def primal_point(data: Data, x: Array, accepted: Array) -> Point | None:
 
 
 def _tolerable(data: Data, x: Array, slack: Array, terms: Array, miss: Array) -> bool:
-    rounded = miss <= ROUNDING * terms
-    if np.where(data.equal, rounded, miss == 0).all():
+    if (miss <= ROUNDING * terms * data.equal).all():
         return True
-    # A distant origin inflates b, so the slacks, which are b as seen from x, count too.
+    # A distant origin inflates b and every rounding. The slacks are b as seen from x.
+    rounded = miss <= ROUNDING * data.norms(terms)[data.groups]
+    excused = rounded & (data.equal | (miss <= _MOST_EXCUSED * max(1.0, largest(slack))))
     size = max(1.0, min(largest(data.b), largest(slack)))
-    excused = rounded & (data.equal | (miss <= _MOST_EXCUSED * size))
     # Linear rows can be met to rounding if at all, so a large program buys them no more room.
     if not length(np.where(excused, 0.0, miss) / np.where(data.curved, size, 1.0)) <= PRIMAL_LIMIT:
         return False

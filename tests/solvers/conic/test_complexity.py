@@ -22,12 +22,16 @@ C = [3, 0, 0, 0, 0, 4]
 def test_the_three_theorems(cone, x_cone, dimension, factor, width):
     expected = 8 * (dimension + 2) ** 2 * math.log(factor * 70 / width * 5 / 1e-4)
     assert conic_iteration_bound(70, C, cone, x_cone, eps=1e-4) == math.ceil(expected)
+    # Eq. 38 is the same without the ellipsoid method's 2(d + 2) steps for each factor of e.
+    inscribed = conic_iteration_bound(70, C, cone, x_cone, eps=1e-4, method="inscribed")
+    assert inscribed == math.ceil(expected / (2 * (dimension + 2)) / math.log(1 / 0.844))
 
 
 @pytest.mark.parametrize(
     ("change", "error", "match"),
     [
         ({"condition": 0.5}, ValueError, "^condition"),
+        ({"method": "auto"}, ValueError, "^method"),
         ({"eps": 5}, ValueError, "^eps"),
         ({"cone": Zero(2)}, ValueError, "^cone must be regular"),
         ({"x_cone": Zero(6)}, ValueError, "^x_cone must be regular"),
@@ -44,7 +48,8 @@ def test_programs_outside_the_theorems_are_refused(change, error, match):
 @pytest.mark.parametrize("n", [1, 2, 5, 10])
 @pytest.mark.parametrize("distance", [0.0, 10.0, 1e4])
 @pytest.mark.parametrize("shape", ["ball", "cube"])
-def test_the_ellipsoid_method_keeps_to_lemma_4_1(n, distance, shape):
+@pytest.mark.parametrize("method", ["circumscribed", "inscribed"])
+def test_the_ellipsoid_method_keeps_to_lemma_4_1(n, distance, shape, method):
     rng, eps = np.random.default_rng(n), 1e-4
     c, direction = (v / np.linalg.norm(v) for v in rng.normal(size=(2, n)))
     middle = distance * direction
@@ -59,6 +64,7 @@ def test_the_ellipsoid_method_keeps_to_lemma_4_1(n, distance, shape):
     norm = np.linalg.norm(best + radius * (middle - best))
     log_ratio = (n + 1) * math.log(2 + 3 * (norm + 1) / radius) + max(math.log(norm), 0)
 
-    result = solve_conic(c, A, b, cone, method="circumscribed", tol=1e-9)
+    result = solve_conic(c, A, b, cone, method=method, tol=1e-9)
     first = 1 + np.flatnonzero(result.history.value <= c @ best + eps)[0]
-    assert first <= math.ceil(2 * (n + 2) * log_ratio)
+    steps = 2 * (n + 2) if method == "circumscribed" else 1 / math.log(1 / 0.844)
+    assert first <= math.ceil(steps * log_ratio)
