@@ -63,7 +63,7 @@ class FreundVera:
         """The next centre (w, θ), once the localizer has taken the cuts of the last."""
         self.steps += 1
         z = None if self._stuck else self.localizer.center()
-        if z is None:
+        if z is None or not math.isfinite(z @ z):
             return Spent("empty")
         if self.steps % (2 * self.size + 4) == 0:
             self.outer = self.localizer.outer()
@@ -73,7 +73,7 @@ class FreundVera:
 
     def screen(self, z: Array) -> Sequence[Cut]:
         """The cuts that need no cone: θ > 0, the ball and the objective."""
-        if not z[-1] > _LEAST_THETA:
+        if z[-1] <= _LEAST_THETA:
             return [Cut(-self._theta, -_LEAST_THETA)]
         if (square := z @ z) > 1:
             return [Cut(z / math.sqrt(square), 1.0)]

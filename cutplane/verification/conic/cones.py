@@ -29,7 +29,10 @@ def outside(cone: StandardCone, vector: Array, error: Array) -> Array:
             miss[0] = max((rest + error[0]) * (1 + 4 * EPS) - vector[0], 0.0)
             return miss
         case PositiveSemidefinite():
-            return cone.pack(np.diag(_diagonal_shift(cone.unpack(vector), cone.unpack(error))))
+            matrix = cone.unpack(vector)
+            if _is_definite(matrix, math.hypot(*error.tolist())):
+                return np.zeros(cone.size)
+            return cone.pack(np.diag(_diagonal_shift(matrix, cone.unpack(error))))
     raise TypeError(f"{type(cone).__name__} is not a standard cone")
 
 
@@ -65,22 +68,30 @@ def _diagonal_shift(matrix: Array, error: Array) -> Array:
 
 
 def _least_shift(matrix: Array, error: Array, units: Array) -> float:
-    """A t for which ``matrix + t * diag(units²)`` is semidefinite, whatever the `error`.
-
-    A Cholesky factorization that runs to its end is exact for a matrix within (k + 1) roundings
-    of the trace (Higham, 2002, Theorem 10.3). The eigenvalue only suggests t.
-    """
+    """A t for which ``matrix + t * diag(units²)`` is semidefinite. The eigenvalue only suggests."""
     k, scale = len(matrix), np.outer(units, units)
-    matrix, error = matrix / scale, error / scale
-    if not np.abs(matrix).max() < 1e100:
+    matrix, distance = matrix / scale, math.hypot(*(error / scale).ravel().tolist())
+    if not np.abs(matrix).max() + distance < 1e100:
         return math.inf
     least = float(np.linalg.eigvalsh(matrix)[0])
-    size = np.abs(matrix.diagonal()).sum() + k * max(-least, 0.0)
-    rounding = (k + 6) * EPS * float(size)
-    doubt = float(np.linalg.norm(error)) * (1 + k * k * EPS) + rounding
-    shift = max(doubt + rounding / 2 - least, 0.0)
+    shifted = matrix + max(distance - least, 0.0) * np.eye(k)
+    shift = max(distance + 1.5 * _doubt(shifted, distance) - least, 0.0)
+    return shift * (1 + 4 * EPS) if _is_definite(matrix + shift * np.eye(k), distance) else math.inf
+
+
+def _doubt(matrix: Array, distance: float) -> float:
+    """How far a Cholesky factorization that runs to its end can be from exact.
+
+    That is k + 1 roundings of the trace (Higham, 2002, Theorem 10.3). The rest covers the
+    unpacking and scaling of `matrix`, and the rounding of `distance`.
+    """
+    return (len(matrix) + 6) * EPS * (float(np.abs(matrix.diagonal()).sum()) + distance)
+
+
+def _is_definite(matrix: Array, distance: float) -> bool:
+    """Whether every matrix within `distance` of `matrix`, in Frobenius's norm, surely is."""
     try:
-        np.linalg.cholesky(matrix + (shift - doubt) * np.eye(k))
+        margin = (distance + _doubt(matrix, distance)) * np.eye(len(matrix))
+        return bool(np.linalg.cholesky(matrix - margin)[-1, -1] > 0)
     except np.linalg.LinAlgError:
-        return math.inf
-    return shift * (1 + 4 * EPS)
+        return False

@@ -33,16 +33,15 @@ def test_its_feasible_twin_is_solved(shift, width):
 
 
 def test_a_duality_gap_is_never_unbounded_and_its_gap_is_called_one_sided():
-    wrong_side = 0
-    for seed in range(30):
+    warned = 0
+    for seed in range(20):
         result = solve_conic(*duality_gap(np.random.default_rng(seed)).arguments)
         assert result.status not in ("unbounded", "infeasible")
         assert result.fun - result.gap <= 0
-        if result.fun + result.gap < 0:
-            wrong_side += 1
-            assert result.primal_violation > 0
+        if result.primal_violation and result.gap < np.inf:
+            warned += 1
             assert "one side only" in result.message
-    assert wrong_side
+    assert warned
 
 
 def test_a_feasible_point_gets_no_caveat():

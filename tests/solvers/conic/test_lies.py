@@ -44,6 +44,8 @@ class LyingLocalizer:
         center, chance = self.honest.center(), self.rng.random()
         if center is None or chance < 0.03:
             return None
+        if chance < 0.04:
+            return np.append(np.nan, center[1:])
         return spoiled(center, self.rng) if chance < 0.2 else center
 
     def outer(self):
