@@ -32,7 +32,8 @@ def outside(cone: StandardCone, vector: Array, error: Array) -> Array:
             matrix = cone.unpack(vector)
             if _is_definite(matrix, math.hypot(*error.tolist())):
                 return np.zeros(cone.size)
-            return cone.pack(np.diag(_diagonal_shift(matrix, cone.unpack(error))))
+            shift = _diagonal_shift(matrix, cone.unpack(error))
+            return cone.pack(np.diag(shift)) if shift.max() < math.inf else error + math.inf
     raise TypeError(f"{type(cone).__name__} is not a standard cone")
 
 
@@ -73,9 +74,10 @@ def _least_shift(matrix: Array, error: Array, units: Array) -> float:
     matrix, distance = matrix / scale, math.hypot(*(error / scale).ravel().tolist())
     if not np.abs(matrix).max() + distance < 1e100:
         return math.inf
+    distance += 4 * EPS * float(np.linalg.norm(matrix))  # unpacking, scaling and shifting it
     least = float(np.linalg.eigvalsh(matrix)[0])
     shifted = matrix + max(distance - least, 0.0) * np.eye(k)
-    shift = max(distance + 1.5 * _doubt(shifted, distance) - least, 0.0)
+    shift = max(distance + 1.5 * _doubt(shifted, distance) + k * EPS * abs(least) - least, 0.0)
     return shift * (1 + 4 * EPS) if _is_definite(matrix + shift * np.eye(k), distance) else math.inf
 
 
@@ -83,7 +85,7 @@ def _doubt(matrix: Array, distance: float) -> float:
     """How far a Cholesky factorization that runs to its end can be from exact.
 
     That is k + 1 roundings of the trace (Higham, 2002, Theorem 10.3). The rest covers the
-    unpacking and scaling of `matrix`, and the rounding of `distance`.
+    unpacking of `matrix`, and the rounding of `distance`.
     """
     return (len(matrix) + 6) * EPS * (float(np.abs(matrix.diagonal()).sum()) + distance)
 
