@@ -53,7 +53,7 @@ class Point:
     """A primal or dual point that passed its check.
 
     Attributes:
-        value: ``c @ x`` or ``-b @ y``, which is computed to within `error`.
+        value: ``c @ x`` or ``-b @ y``, which is good to within `error`.
         miss: Bounds on the distance of each slack from its cone, or on each entry of r.
     """
 
@@ -151,6 +151,8 @@ def dual_point(data: Data, y: Array, shares: Sequence[Share]) -> Point | None:
     excused = (data.c == 0) & (residual <= ROUNDING * terms)
     if length(np.where(excused, 0.0, residual)) > _DUAL_LIMIT * max(1.0, largest(data.c)):
         return None
+    # The optimum may lie far beyond the x that prices the residual, where b suggests that it does.
+    error += 2 * largest(residual[terms > 0] / terms[terms > 0]) * float(sizes @ np.abs(data.b))
     return Point(y, -float(data.b @ y), error, residual + miss @ data.magnitudes)
 
 
