@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from oracles.contraction import contraction_cuts, distance_bound, residual_ball, star_radius
+from oracles.contraction import contraction_cuts, distance_bound, residual_ball
 from tests.problems.contractions import orthogonal
 
 cases = given(
@@ -54,21 +54,3 @@ def test_exact_cuts_are_the_bisection_envelope():
 
 def test_a_residual_within_its_error_gives_no_cut():
     assert contraction_cuts(np.zeros(2), np.array([1.0, 0]), 1e-9, 0.5, 1e-9, 1.0) == []
-
-
-def star(matrix, solution):
-    offsets = np.array([np.eye(len(matrix)), -np.eye(len(matrix))])
-    steps = (offsets - solution) @ (matrix - np.eye(len(matrix))).T
-    return star_radius(offsets, steps, np.full(offsets.shape[:2], 1e-12))
-
-
-@given(seed=st.integers(0, 10**6), n=st.integers(1, 6), distance=st.sampled_from([0.1, 1, 30]))
-def test_a_star_never_excludes_the_fixed_point(seed, n, distance):
-    rng = np.random.default_rng(seed)
-    solution = distance * rng.normal(size=n)
-    assert np.linalg.norm(solution) <= star(0.99 * orthogonal(n, rng), solution)
-
-
-def test_a_star_closes_only_around_an_isolated_fixed_point():
-    assert star(np.eye(4) / 2, np.zeros(4)) == pytest.approx(2)
-    assert star(np.full((4, 4), 0.25), np.zeros(4)) == math.inf

@@ -1,7 +1,7 @@
 """`fixed_point`, and the ask-and-tell solver that it drives."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +11,19 @@ from cutplane.engine.checkpoint import Checkpoint, PathLike
 from cutplane.engine.loop import Engine
 from cutplane.localizers.methods import Circumscribed, Inscribed, resolve_method
 from cutplane.localizers.protocol import Method
+from cutplane.numerics.deadline import Deadline
 from cutplane.numerics.layout import Layout
-from cutplane.solvers.fixed_points.client import ContractionClient, FixedPointResult
-from cutplane.solvers.fixed_points.norms import parse_norm
-from cutplane.solvers.fixed_points.proof import Problem
-from cutplane.solvers.fixed_points.region import Region
+from cutplane.problems.fixed_points.knowledge import Knowledge
+from cutplane.problems.fixed_points.norms import InnerProductNorm, parse_norm
+from cutplane.problems.fixed_points.region import Region
+from cutplane.problems.fixed_points.statement import Statement
+from cutplane.solvers.fixed_points.client import FixedPointClient, FixedPointResult
+from cutplane.status import Status
+from oracles.cut import Array
 
 _METHODS = ("auto", "inscribed", "circumscribed", "ben", "banach")
+
+Point: TypeAlias = ArrayLike | Mapping[Any, ArrayLike]
 
 
 class FixedPointSolver:
@@ -35,20 +41,24 @@ class FixedPointSolver:
     @np.errstate(all="ignore")
     def __init__(
         self,
-        x0: ArrayLike,
+        x0: Point,
         *,
         q: float | None = None,
         norm: float | ArrayLike = 2,
+        monotone: bool = False,
         tol: float = 1e-8,
+        rtol: float = 0,
+        residual_tol: float | None = None,
         radius: float | None = None,
         bounds: Any = None,
         noise: float | None = None,
         method: str | Method = "auto",
-        max_evals: int | None = None,
+        max_evals: float | None = None,
         max_time: float | None = None,
         callback: Callable[[FixedPointResult], object] | None = None,
         progress: bool = False,
         checkpoint: PathLike | None = None,
+        _args: tuple[Any, ...] | None = None,
     ) -> None:
         layout = self._layout = Layout.of(x0)
         start = layout.point("x0", x0)
@@ -57,29 +67,41 @@ class FixedPointSolver:
             raise ValueError(f"q must lie between 0 and 1, or be None if unknown, got {q!r}")
         if bounds is not None and layout.is_complex:
             raise ValueError("bounds need a real x0; use radius with a complex one")
-        box = None if bounds is None else _checks.box(bounds, start.size)
+        if monotone not in (True, False):
+            raise TypeError(f"monotone must be True or False, got {monotone!r}")
+        if monotone and layout.is_complex:
+            raise ValueError("monotone needs a real x0, since complex numbers have no order")
+        box = None if bounds is None else _checks.box(layout.pairs(bounds), start.size)
         radius = _checks.optional_radius(radius)
         noise = None if noise is None else _checks.positive("noise", noise, zero=True)
-        problem = Problem(
+        rtol = _checks.positive("rtol", rtol, zero=True)
+        if residual_tol is not None:
+            residual_tol = _checks.positive("residual_tol", residual_tol)
+        statement = Statement(
             layout=layout,
             region=Region(start, radius, box),
             norm=parse_norm(norm, start.size, layout.is_complex),
             q=q,
-            tol=_checks.positive("tol", tol),
+            monotone=bool(monotone),
             noise=noise,
+            tol=_checks.positive("tol", tol, zero=bool(rtol or residual_tol)),
+            rtol=rtol,
+            residual_tol=residual_tol,
         )
-        if not (problem.norm.euclidean or isinstance(method, str)):
+        if not (isinstance(statement.norm, InnerProductNorm) or isinstance(method, str)):
             raise ValueError(
                 f"norm={norm!r} does not go with this method, whose cuts need an inner product. "
                 "Use method='auto' or 'banach'"
             )
+        if max_time is not None and max_time != np.inf:
+            max_time = _checks.positive("max_time", max_time, zero=True)
         log = None
         if checkpoint is not None:
-            log = Checkpoint(
-                checkpoint, solver="fixed_point", x0=start, bounds=box, radius=radius, noise=noise
-            )
+            problem: dict[str, Any] = {"bounds": box, "radius": radius, "noise": noise}
+            log = Checkpoint(checkpoint, solver="fixed_point", x0=start, args=_args, **problem)
+        self._client = FixedPointClient(Knowledge.of(statement, Deadline.after(max_time)), method)
         self._engine = Engine(
-            ContractionClient(problem, method),
+            self._client,
             max_evals=_default_budget(method, start.size) if max_evals is None else max_evals,
             max_time=max_time,
             callback=callback,
@@ -98,31 +120,51 @@ class FixedPointSolver:
         return self._engine.result
 
     def ask(self) -> Any:
-        """The point to evaluate next, in the shape of `x0`. It stays the same until a `tell`."""
+        """The point to evaluate next, in the form of `x0`. It stays the same until a `tell`."""
         return self._layout.restore(self._engine.ask())
 
-    def tell(self, x: ArrayLike, fx: ArrayLike) -> None:
+    def tell(self, x: Point, fx: Point) -> None:
         """Take the map's value `fx` at `x`, which need not be the point asked for."""
         self._engine.tell(self._layout.point("x", x), self._layout.value("fx", fx))
 
     def _run(self, f: Callable[..., Any], args: tuple[Any, ...]) -> FixedPointResult:
-        layout = self._layout
-        return self._engine.run(lambda x: layout.value("f(x)", f(layout.restore(x), *args)))
+        layout, client = self._layout, self._client
+        raised: Exception | None = None
+
+        def evaluate(x: Array) -> np.ndarray:
+            nonlocal raised
+            raised, invented = None, client.invented(x)
+            try:
+                answer = f(layout.restore(x), *args)
+            except (ArithmeticError, ValueError) as error:
+                if not invented:
+                    raise
+                raised = error
+                return np.full(x.size, np.nan)
+            return layout.value("f(x)", answer)
+
+        result = self._engine.run(evaluate)
+        if raised is not None and result.status is Status.NON_FINITE:
+            raise raised
+        return result
 
 
 def fixed_point(
     f: Callable[..., Any],
-    x0: ArrayLike,
+    x0: Point,
     args: Any = (),
     *,
     q: float | None = None,
     norm: float | ArrayLike = 2,
+    monotone: bool = False,
     tol: float = 1e-8,
+    rtol: float = 0,
+    residual_tol: float | None = None,
     radius: float | None = None,
     bounds: Any = None,
     noise: float | None = None,
     method: str | Method = "auto",
-    max_evals: int | None = None,
+    max_evals: float | None = None,
     max_time: float | None = None,
     callback: Callable[[FixedPointResult], object] | None = None,
     progress: bool = False,
@@ -131,17 +173,21 @@ def fixed_point(
     """Find x* = f(x*). A success means ``‖x − x*‖ ≤ error_bound ≤ tol``, in `norm`.
 
     Args:
-        f: The map, called as ``f(x, *args)``. It returns the shape that it is given.
-        x0: The start: a scalar or an array of any shape, real or complex.
+        f: The map, called as ``f(x, *args)``. It returns the form that it is given. At a point
+            that is not a plain step, NaN, ArithmeticError and ValueError mean "outside the domain".
+        x0: The start: a scalar, an array of any shape, or a dict of those; real or complex.
         args: Further arguments of `f`.
         q: A factor in [0, 1] with ``‖f(x) − f(y)‖ ≤ q‖x − y‖``. With None the bound assumes
             q = 1, or in one variable only that `f` is continuous.
         norm: 2, 1, ``np.inf``, or a positive definite M for √(vᵀMv), over the flattened x.
-        tol: The error bound to reach.
+        monotone: x ≤ y implies f(x) ≤ f(y), entry by entry. That gives a proof without a q.
+        tol, rtol: The error bound to reach is ``max(tol, rtol·‖x‖)``.
+        residual_tol: Ask only for ``‖f(x) − x‖ ≤ residual_tol``, in place of an error bound.
         radius: x* lies within this Euclidean distance of `x0`. `f` is never called beyond it.
         bounds: The same for a box: SciPy's ``Bounds``, or pairs with None for a missing end.
-        noise: A bound on the absolute error of each entry of f(x). The default is a few
-            roundings in the precision that `f` returns.
+            With a dict as `x0`, it may be a dict of pairs.
+        noise: A bound on the absolute error of each entry of f(x). By default it is measured,
+            with up to five evaluations.
         method: "auto" (Anderson steps, guarded by the inscribed method), "inscribed",
             "circumscribed" or "ben" (Huang and Sikorski), "banach" (plain iteration), the
             settings `Inscribed` or `Circumscribed`, or your own maker of localizers.
@@ -156,7 +202,10 @@ def fixed_point(
         x0,
         q=q,
         norm=norm,
+        monotone=monotone,
         tol=tol,
+        rtol=rtol,
+        residual_tol=residual_tol,
         radius=radius,
         bounds=bounds,
         noise=noise,
@@ -166,8 +215,9 @@ def fixed_point(
         callback=callback,
         progress=progress,
         checkpoint=checkpoint,
+        _args=(args := _checks.extra_arguments(args)),
     )
-    return solver._run(f, _checks.extra_arguments(args))
+    return solver._run(f, args)
 
 
 def _parse_method(method: Any, size: int) -> str | Method:

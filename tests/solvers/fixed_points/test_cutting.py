@@ -25,7 +25,7 @@ def test_families(name, n):
 @pytest.mark.parametrize("name", FAMILIES)
 def test_ben_keeps_to_the_papers_count(name, q):
     for seed, tol in enumerate((1e-2, 1e-5, 1e-8)):
-        result = solve(family(name, 1, seed, q), method="ben", tol=tol)
+        result = solve(family(name, 1, seed, q), method="ben", tol=tol, noise=0)
         assert result.success
         assert result.nfev <= math.ceil(math.log(2 / tol) / math.log((1 + q) / q)) + 1
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from cutplane import fixed_point
-from cutplane.solvers.fixed_points.anderson import Secants
+from cutplane.steps.fixed_point.secants import Secants
 from tests.problems.contractions import bellman_operator, poisson_mixture
 from tests.solvers.fixed_points.checks import solve
 

@@ -171,5 +171,6 @@ def test_noise(method):
     assert solve(noisy, noise=1e-6, tol=1e-4, method=method).success
     assert solve(noisy, noise=1e-6, tol=1e-8, method=method).status == "precision_limit"
     undeclared = fixed_point(noisy.f, problem.x0, q=0.9, method=method)
-    assert undeclared.status == "assumption_violated"
+    assert undeclared.status == "precision_limit"
+    assert problem.error(undeclared.x) <= undeclared.error_bound < 1e-2
     assert "noise" in undeclared.message

@@ -1,14 +1,12 @@
-"""Anderson's multisecant model of a map, on an updated QR factorization."""
+"""A multisecant model of a map, on an updated QR factorization (Walker and Ni, 2011)."""
 
 import math
 
-import attrs
 import numpy as np
 
 from cutplane.numerics.dense import back_substitute
 from cutplane.numerics.jit import kernel
-from cutplane.solvers.fixed_points.evidence import Sample
-from cutplane.solvers.fixed_points.norms import length
+from cutplane.problems.fixed_points.norms import length
 from oracles.cut import Array
 
 # The secants take at most this many numbers (16 MB), unless that would leave too few of them.
@@ -16,15 +14,6 @@ _MOST_NUMBERS, _FEWEST, _MOST = 2_000_000, 10, 400
 
 # A secant with less than this share outside the span of the others displaces the oldest.
 _INDEPENDENT = 1e-12
-
-
-@attrs.define(eq=False)
-class Move:
-    """An evaluation with f(x) pulled into the region, so that there is a limit to converge to."""
-
-    sample: Sample
-    target: Array
-    residual: float
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 from cutplane._checks import EPS, NO_LIMIT
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.numerics.subspace import Subspace
-from cutplane.solvers.fixed_points.norms import length
+from cutplane.problems.fixed_points.norms import length
 from oracles.cut import Array, Cut
 
 
@@ -63,16 +63,6 @@ class Region:
         if self.box is not None:
             gap = max(gap, length(x - np.clip(x, *self.box)) * (1 - self._rounding))
         return gap
-
-    def surrounds(self, outer: Ellipsoid, longest: float) -> bool:
-        """Whether `outer`, whose longest semi-axis is `longest`, keeps clear of the edge."""
-        if (length(outer.center - self.center) + longest) * (1 + self._rounding) >= self.radius:
-            return False
-        if self.box is None:
-            return True
-        extents = np.hypot.reduce(np.abs(outer.factor), axis=1) * (1 + self._rounding)
-        clearance = np.minimum(outer.center - self.box[0], self.box[1] - outer.center)
-        return bool((extents < clearance).all())
 
     def faces(self) -> list[Cut]:
         """The finite faces of the box, opposite ones in a row."""

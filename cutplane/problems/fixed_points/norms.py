@@ -1,6 +1,7 @@
 """The norms in which a map may contract."""
 
 import math
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
@@ -25,20 +26,59 @@ def length(v: Array) -> float:
     return largest * math.sqrt((w := v / largest).dot(w)) if 0 < largest < math.inf else largest
 
 
-class Norm:
-    """The Euclidean norm, and what the solver needs of any other.
+class Norm(ABC):
+    """What the solver needs of any norm. By itself it gives only the bounds that hold in all.
 
     Attributes:
-        euclidean: Whether an inner product gives the norm. Only then are there cuts.
+        order, metric: How a proof names the norm. The checker refuses one that it does not know.
         stretch: The greatest Euclidean length of a vector of norm 1.
-        rounding: A bound on the relative error of a computed norm.
+        largest_entry: The greatest entry of one.
+        rounding: The usual relative error of a computed norm.
     """
 
-    euclidean = True
-    stretch = 1.0
+    order: float = math.nan
+    metric: Array | None = None
+    stretch = largest_entry = math.inf
 
     def __init__(self, size: int) -> None:
         self.rounding = (math.sqrt(size) + 2) * EPS
+
+    def __call__(self, v: Array) -> float:
+        return float(self.of_rows(v[None])[0])
+
+    @abstractmethod
+    def of_rows(self, rows: Array) -> Array:
+        """The norm of each row."""
+
+    def whiten(self, v: Array) -> Array:
+        """A vector, or rows of them, in coordinates that suit least squares."""
+        return v
+
+    def envelope(self, v: Array) -> float:
+        """A bound on the norm of any vector whose entries are no larger than those of `v`."""
+        return self(v)
+
+
+class EntrywiseNorm(Norm):
+    """The sum or the largest of the entries' moduli."""
+
+    largest_entry = 1.0
+
+    def __init__(self, size: int, order: float, is_complex: bool) -> None:
+        super().__init__(size)
+        self.order, self._is_complex = float(order), is_complex
+        self.stretch = 1.0 if order == 1 else math.sqrt(size)
+
+    def of_rows(self, rows: Array) -> Array:
+        moduli = np.abs(rows.view(np.complex128) if self._is_complex else rows)
+        return moduli.sum(axis=-1) if self.order == 1 else moduli.max(axis=-1)
+
+
+class InnerProductNorm(Norm):
+    """The Euclidean norm. Only it and its subclasses give cuts."""
+
+    order = 2.0
+    stretch = largest_entry = 1.0
 
     def __call__(self, v: Array) -> float:
         return length(self.whiten(v))
@@ -50,42 +90,16 @@ class Norm:
             return np.hypot.reduce(np.abs(rows), axis=1)
         return norms
 
-    def whiten(self, v: Array) -> Array:
-        """A vector, or rows of them, in coordinates where the inner product is the plain one."""
-        return v
-
     def dual(self, v: Array) -> Array:
         """The vector whose dot product with w is the inner product of `v` and w."""
         return v
 
-    def envelope(self, v: Array) -> float:
-        """A bound on the norm of any vector whose entries are no larger than those of `v`."""
-        return self(v)
-
     def unit_ball(self, size: int) -> Array:
-        """The factor of the unit ball as an ellipsoid."""
+        """The factor of the unit ball as an ellipsoid. It undoes `whiten`."""
         return np.eye(size)
 
 
-class EntrywiseNorm(Norm):
-    """The sum or the largest of the entries' moduli."""
-
-    euclidean = False
-
-    def __init__(self, size: int, order: float, is_complex: bool) -> None:
-        super().__init__(size)
-        self._combine = np.add.reduce if order == 1 else np.maximum.reduce
-        self._dtype = np.complex128 if is_complex else np.float64
-        self.stretch = 1.0 if order == 1 else math.sqrt(size)
-
-    def __call__(self, v: Array) -> float:
-        return float(self.of_rows(v))
-
-    def of_rows(self, rows: Array) -> Array:
-        return self._combine(np.abs(rows.view(self._dtype)), axis=-1)
-
-
-class MatrixNorm(Norm):
+class MatrixNorm(InnerProductNorm):
     """√(vᵀMv) for a positive definite M."""
 
     def __init__(self, matrix: Array) -> None:
@@ -105,6 +119,7 @@ class MatrixNorm(Norm):
         self._root = np.linalg.cholesky(scaled) * self._weights[:, None]
         self._inverse = np.linalg.inv(self._root).T
         self.stretch = float(np.linalg.norm(self._inverse, 2)) * (1 + self.rounding)
+        self.metric, self.largest_entry = matrix.copy(), self.stretch
         self._weights *= math.sqrt(spectrum[-1])
 
     def whiten(self, v: Array) -> Array:
@@ -117,7 +132,7 @@ class MatrixNorm(Norm):
         return length(self._weights * v)
 
     def unit_ball(self, size: int) -> Array:
-        return self._inverse * (1 + self.rounding)
+        return self._inverse
 
 
 def parse_norm(norm: Any, size: int, is_complex: bool) -> Norm:
@@ -129,7 +144,9 @@ def parse_norm(norm: Any, size: int, is_complex: bool) -> Norm:
             raise ValueError(
                 f"norm must be 2, 1, np.inf or a positive definite matrix, got {norm!r}"
             )
-        return Norm(size) if norm == 2 or entries == 1 else EntrywiseNorm(size, norm, is_complex)
+        if norm == 2 or entries == 1:
+            return InnerProductNorm(size)
+        return EntrywiseNorm(size, norm, is_complex)
     if shape != (entries, entries):
         raise ValueError(f"norm has shape {shape}, expected {(entries, entries)} for x0")
     if not is_complex:

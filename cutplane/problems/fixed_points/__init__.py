@@ -1,0 +1,1 @@
+"""What the caller of `fixed_point` stated, the evaluations made, and their accuracy."""

@@ -1,0 +1,1 @@
+"""Which evaluations, with which weights, may prove where a fixed point is."""

@@ -1,0 +1,1 @@
+"""Where `fixed_point` evaluates next. `auto` chooses among the methods."""

@@ -1,0 +1,98 @@
+"""Anderson's (1965) acceleration: the step at which the latest secants expect the least residual.
+
+It departs from the paper in that the secants are forgotten when they mislead, not by their age.
+"""
+
+import math
+
+from cutplane.problems.fixed_points.knowledge import Knowledge
+from cutplane.problems.fixed_points.norms import length
+from cutplane.problems.fixed_points.record import Sample
+from cutplane.steps.fixed_point.descent import NEAR_ROUNDING
+from cutplane.steps.fixed_point.rule import Rule
+from cutplane.steps.fixed_point.secants import Secants
+from oracles.cut import Array
+
+# A residual this many times the secants' forecast shows that the older half of them is stale.
+_MISMATCH, _FEWEST_KEPT = 2.0, 3
+
+# A residual this many times the forecast suggests a kink.
+_KINK = 1.1
+
+# Where the residual does not change, each step is this much longer than the last, up to a limit.
+_STRIDE_GROWTH, _LONGEST_STRIDE = 4.0, 1e14
+
+
+class Anderson(Rule):
+    """Multisecant steps, with no safeguard but a trust radius.
+
+    Attributes:
+        last: The evaluation from which the next step starts.
+        size: The length of its residual, which is what the steps minimize.
+        affine: Whether every residual so far was about as the secants foretold.
+        kinked: Whether any was even a little above that.
+        gain: The largest ‖Δx‖/‖Δ(f(x) − x)‖ seen, which estimates error per unit of residual.
+        stride: How many plain steps one stands for, where the residual does not change.
+    """
+
+    def __init__(self, known: Knowledge, start: Sample) -> None:
+        super().__init__(known)
+        self.secants = Secants(self._statement.size)
+        self._forecast = self._trust = math.inf
+        self.affine, self.kinked, self.gain = True, False, 1.0
+        self.restart(start)
+
+    def restart(self, start: Sample) -> None:
+        """Forget the secants, and go on from `start`."""
+        self._move_to(start)
+        self.stride = 1.0
+        self.secants.keep(0)
+
+    @property
+    def runaway(self) -> bool:
+        """Whether the residual has stayed the same for as far as the steps can usefully go."""
+        return self.stride == _LONGEST_STRIDE and not self._statement.contracts
+
+    def learn(self, sample: Sample) -> None:
+        if not sample.finite:
+            self._trust = length(sample.x - self.last.target) / 4
+            return
+        before, earlier = self.last, self._step
+        self._move_to(sample)
+        self._trust *= 1.5
+        self.kinked |= self.size > _KINK * self._forecast
+        if self.size > _MISMATCH * self._forecast + self._known.accuracy.jitter(sample):
+            self.affine = False
+            self.secants.keep(max(self.secants.count // 2, _FEWEST_KEPT))
+        self._forecast = math.inf
+        self._add_secant(before, self._step - earlier)
+
+    def suggest(self) -> Array:
+        x, target = self.last.x, self.last.target
+        correction, self._forecast = self.secants.correction(
+            self._step, self._known.accuracy.jitter(self.last)
+        )
+        point = target - correction
+        if self.stride > 1:
+            point += (self.stride - 1) * (target - x)
+        if not (distance := length(point - target)) < math.inf:
+            self.secants.keep(0)
+            return target
+        if distance > self._trust:
+            point = target + self._trust / distance * (point - target)
+        return self._statement.region.pull_in(point)
+
+    def _move_to(self, sample: Sample) -> None:
+        self.last, self._step = sample, self._statement.norm.whiten(sample.target - sample.x)
+        self.size = length(self._step)
+
+    def _add_secant(self, before: Sample, change: Array) -> None:
+        sample, scale = self.last, length(change)
+        error = self._known.accuracy.jitter(sample)
+        if error < scale < math.inf:
+            self.secants.add(change, sample.target - before.target, scale)
+            self.stride = 1.0
+            if scale > NEAR_ROUNDING * error:
+                self.gain = max(self.gain, self._statement.norm(sample.x - before.x) / scale)
+        elif sample.move > 2 * error:
+            self.stride = min(_STRIDE_GROWTH * self.stride, _LONGEST_STRIDE)
