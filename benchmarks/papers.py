@@ -7,10 +7,10 @@ import numpy as np
 
 from benchmarks.timing import print_table
 from cutplane import enclosing_ellipsoid, inscribed_ellipsoid
-from cutplane.ellipsoids.enclosing import todd_yildirim
+from cutplane.ellipsoids.enclosing import rounds, todd_yildirim
 from cutplane.ellipsoids.enclosing.moments import whitened
 from cutplane.ellipsoids.inscribed import subsolvers
-from cutplane.ellipsoids.inscribed.dilation import multiplier_frame
+from cutplane.ellipsoids.inscribed.iterate import multiplier_frame
 from tests.problems.ellipsoids import clusters, sparse_polytope
 
 Rows = Iterator[list[object]]
@@ -25,6 +25,7 @@ THIRD_SET = [
 # Their table 6.1: the mean Newton steps on sets 1 and 2. They ran no ElliP on the third.
 FIRST_SETS = [("14.8", "14.7", "56.5", "413.1"), ("14.4", "18.1", "68.0", "397.1")]
 METHODS = ("f2pd", "f1pd", "ellip-pd", "ellip")
+LATER_METHODS = ("kumar-yildirim", "todd-yildirim")
 # Todd & Yıldırım (2007), section 5, stop at a (1 + ε)d-rounding.
 EPSILON = 1e-3
 
@@ -47,7 +48,7 @@ def _outer_iterations() -> Rows:
         first = best - inscribed_ellipsoid(A, b, tol=1e-9, center=np.zeros(n)).ellipsoid.log_det
         for gamma in (0.99, 0.9999):
             tol, reached = -math.log(gamma), []
-            for iterate in subsolvers.METHODS["ellip"](A, b, tol):
+            for iterate in subsolvers.METHODS["ellip"](A, b, 1 / b**2, tol):
                 E = multiplier_frame(A, iterate.y)
                 radius = ((b - A @ iterate.x) / np.linalg.norm(A @ E, axis=1)).min()
                 reached.append(best - np.linalg.slogdet(radius * E)[1] <= tol)
@@ -62,22 +63,18 @@ def _first_order_steps() -> Rows:
         points = clusters(np.random.default_rng(seed), m, d)
         lifted = np.vstack([points.T, np.ones(m)])
         steps, cores = {}, {}
-        for method in todd_yildirim.METHODS:
+        for method, (start, away) in rounds.METHODS.items():
             # The algorithms as published: every step looks at every point.
-            p = todd_yildirim.start(lifted, True, method)
+            p = start(lifted, True)
             Q, kappa, _ = whitened(lifted, p)
-            away = method == "todd-yildirim"
             steps[method], _ = todd_yildirim.coordinate_steps(Q, kappa, p, d * EPSILON, away, 10**7)
             cores[method] = int(np.count_nonzero(p))
         default = enclosing_ellipsoid(points, tol=d / 2 * math.log1p(EPSILON))
         yield [
             f"{m:,} × {d}",
             steps["khachiyan"],
-            *(
-                f"{1 - steps[name] / steps['khachiyan']:.1%}"
-                for name in todd_yildirim.METHODS[1::-1]
-            ),
-            *(f"{cores[name] / d:.1f} d" for name in todd_yildirim.METHODS[1::-1]),
+            *(f"{1 - steps[name] / steps['khachiyan']:.1%}" for name in LATER_METHODS),
+            *(f"{cores[name] / d:.1f} d" for name in LATER_METHODS),
             f"{1 - default.nit / steps['khachiyan']:.1%}, {default.core_set.size / d:.1f} d",
         ]
     yield ["paper", "", "2–7%", "95–98%", "≤ 10 d", "≤ 10 d", ""]

@@ -11,13 +11,18 @@ from oracles.cut import Array
 MAX_DIMENSIONS = 2_000
 
 
-def matrix(name: str, value: Any, alternative: str) -> Array:
-    """A finite, dense copy of `value`. Too many columns are refused before anything is copied."""
-    shape: tuple[int, ...] = getattr(value, "shape", ())
+def shape_of(value: Any) -> tuple[int, ...]:
+    """The shape of a matrix, as far as it is known without copying it."""
     if isinstance(value, list | tuple) and value:
         first = value[0]
         row = (len(first),) if isinstance(first, list | tuple) else getattr(first, "shape", ())
-        shape = (len(value), *row)
+        return (len(value), *row)
+    return tuple(getattr(value, "shape", ()))
+
+
+def matrix(name: str, value: Any, alternative: str) -> Array:
+    """A finite, dense copy of `value`. Too many columns are refused before anything is copied."""
+    shape = shape_of(value)
     if len(shape) == 2 and shape[1] > MAX_DIMENSIONS:
         raise ValueError(
             f"{name} has {shape[1]:,} columns, but the limit is {MAX_DIMENSIONS:,} dimensions. "

@@ -10,36 +10,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from cutplane._checks import EPS, positive, real_array
 from cutplane.numerics.accurate import exact_product, power_of_two, row_norms
+from cutplane.numerics.left_inverse import hull_rounding, left_inverse
 from oracles.cut import Array
 
-# Points computed to lie in a subspace miss it by a few roundings of each coordinate.
-FLAT_ROUNDINGS = 8.0
 # A point's way from the ball and back, or from one frame to another, rounds it this often.
 _EDGE_ROUNDINGS = 4.0
 
 
 def _owned(value: ArrayLike) -> Array:
     return np.array(value, dtype=np.float64, order="C")
-
-
-def left_inverse(center: Array, factor: Array) -> Array:
-    """An approximate W with ``W @ factor = I``, or a pseudo-inverse if the columns are dependent.
-
-    A flat factor's W projects along the coordinates whose rounding is largest.
-    """
-    rows = row_norms(factor)
-    if factor.shape[0] == factor.shape[1]:
-        scale = power_of_two(rows)
-        try:
-            inverse = np.linalg.inv(factor / scale[:, None])
-            if np.abs(inverse).max(initial=0.0) * EPS < 1.0:
-                return inverse / scale
-        except np.linalg.LinAlgError:
-            pass
-    scale = power_of_two(np.abs(center) + rows)
-    scaled = factor / scale[:, None]
-    columns = power_of_two(row_norms(scaled.T))
-    return np.linalg.pinv(scaled / columns) / columns[:, None] / scale
 
 
 @attrs.frozen(eq=False)
@@ -94,10 +73,9 @@ class Ellipsoid:
 
         For a flat ellipsoid this describes the points of its affine hull only.
         """
-        inverse = left_inverse(self.center, self._finite_factor())
-        if self.factor.shape[1] < self.factor.shape[0]:
-            axes = self.axes
-            inverse = inverse @ axes @ axes.T
+        flat = self.factor.shape[1] < self.factor.shape[0]
+        factor = self._finite_factor()
+        inverse = self._pseudo_inverse() if flat else left_inverse(self.center, factor)
         return inverse.T @ inverse
 
     def from_ball(self, u: ArrayLike) -> Array:
@@ -107,12 +85,15 @@ class Ellipsoid:
     def to_ball(self, points: ArrayLike) -> Array:
         """The inverse of `from_ball`. Points off a flat ellipsoid's hull are projected onto it."""
         x = _points("points", points, self.center.size)
-        moved = x.reshape(-1, self.center.size)
+        rows = x.reshape(-1, self.center.size)
+        u = self._coordinates(rows)[0]
         if self.factor.shape[1] < self.factor.shape[0]:
-            axes = self.axes
-            offsets = moved - self.center
-            moved = moved - (offsets - offsets @ axes @ axes.T)
-        u = self._coordinates(moved)[0]
+            # Projecting mixes the rounding of large coordinates into small ones, so it is kept
+            # for the points that need it.
+            miss = rows - self.center - u @ self.factor.T
+            off = (np.abs(miss) > hull_rounding(self.center, self.factor)).any(axis=1)
+            if off.any():
+                u[off] = (rows[off] - self.center) @ self._pseudo_inverse().T
         return u.reshape(*x.shape[:-1], u.shape[1])
 
     def contains(self, points: ArrayLike, tol: float = 0.0) -> bool | NDArray[np.bool_]:
@@ -129,7 +110,7 @@ class Ellipsoid:
             blur = _EDGE_ROUNDINGS * (np.abs(inverse) @ noise)
             inside = row_norms(np.maximum(np.abs(u) - blur, 0.0)) <= 1 + tol
             miss = np.abs(rows - self.center - u @ self.factor.T)
-            inside &= (miss <= 4 * FLAT_ROUNDINGS * math.sqrt(noise.size) * noise).all(axis=1)
+            inside &= (miss <= hull_rounding(self.center, (1 + tol) * self.factor)).all(axis=1)
         return bool(inside[0]) if x.ndim == 1 else inside.reshape(x.shape[:-1])
 
     def _coordinates(self, rows: Array) -> tuple[Array, Array]:
@@ -138,6 +119,11 @@ class Ellipsoid:
         # One step of refinement removes the error of the inverse itself.
         rest = exact_product(u, -self.factor.T, plus=rows - self.center)
         return u + rest @ inverse.T, inverse
+
+    def _pseudo_inverse(self) -> Array:
+        """The left inverse that projects at right angles."""
+        columns = power_of_two(row_norms(self.factor.T))
+        return np.linalg.pinv(self.factor / columns) / columns[:, None]
 
     def _finite_factor(self) -> Array:
         if not (np.isfinite(self.factor).all() and np.isfinite(self.center).all()):

@@ -1,4 +1,10 @@
-"""The polytope of the cuts, centred by its largest inscribed ellipsoid."""
+"""The polytope of the cuts, centred by its largest inscribed ellipsoid.
+
+This is the localizer of Huang and Sikorski's algorithm IE (their section 3), whose steps run as
+published with ``Inscribed(subsolver="ellip", gamma=0.999, drop_rows=False)``. The defaults depart
+from it to save arithmetic: F2PD centres the polytope, more loosely, and far rows are dropped.
+In every setting a restart is put off if its box would not be much smaller than the last one.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +14,8 @@ import numpy as np
 from cutplane._checks import EPS
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.ellipsoids.inscribed.analytic_center import CENTERED, EMPTY, analytic_center
-from cutplane.ellipsoids.inscribed.dilation import certify, localize
+from cutplane.ellipsoids.inscribed.dilation import dilation, localize
+from cutplane.ellipsoids.inscribed.ellip import start_after_cuts
 from cutplane.ellipsoids.inscribed.f2pd import f2pd, first_multipliers
 from cutplane.ellipsoids.inscribed.subsolvers import solve
 from cutplane.localizers.rows import admit, settle, warm_start
@@ -125,14 +132,14 @@ class Polytope:
         if self._uncertified:
             self._uncertified = False
             A, b, errors, _ = self._rows(self._center, self._factor)
-            dilation = certify(A, b, self._y, errors)[1]
-            if dilation < math.inf:
-                self._outer = Ellipsoid(self._center, max(dilation, 1.0) * self._factor)
+            radius = dilation(A, b, self._y, errors)
+            if radius < math.inf:
+                self._outer = Ellipsoid(self._center, max(radius, 1.0) * self._factor)
         return self._outer
 
     def _recenter(self) -> None:
         self._stale = False
-        solution = (self._subsolver == "f2pd" and self._warm()) or self._cold()
+        solution = self._warm() or self._cold()
         if solution is None:
             self._exhausted = True
             return
@@ -144,13 +151,23 @@ class Polytope:
             self._restart()
 
     def _warm(self) -> tuple[Array, Array, Array, Array] | None:
-        """F2PD from the last multipliers: the new centre, factor, multipliers and distances."""
+        """The new centre, factor, multipliers and distances, from the last ones."""
         center, factor = self._center.copy(), self._factor.copy()
         A, b, _, blur = self._rows(center, factor)
         y, z = self._y[: self._m].copy(), np.empty(self._m)
-        if blur > 1 or not warm_start(A, b, y, z, center, factor):
+        if blur > 1:
             return None
-        gap = f2pd(A, b, y, z, center, factor, self._gap, _WARM_STEPS)[1]
+        if self._subsolver == "f2pd":
+            if not warm_start(A, b, y, z, center, factor):
+                return None
+            gap = f2pd(A, b, y, z, center, factor, self._gap, _WARM_STEPS)[1]
+        else:
+            start = start_after_cuts(A, b, y)
+            if start is None:
+                return None
+            center += factor @ start[0]
+            b -= A @ start[0]
+            gap = self._subsolve(A, b, y, center, factor, start[1])
         return (center, factor, y, b) if gap <= self._gap else None
 
     def _cold(self) -> tuple[Array, Array, Array, Array] | None:
@@ -181,13 +198,20 @@ class Polytope:
 
     def _inscribe(self, A: Array, b: Array, y: Array, center: Array, factor: Array) -> float:
         """Move from Dikin's frame to that of the subsolver's ellipsoid. Returns its gap."""
+        if self._subsolver != "f2pd":
+            return self._subsolve(A, b, y, center, factor, None)
         z = b.copy()
-        if self._subsolver == "f2pd":
-            first_multipliers(A, b, y, z)
-            return f2pd(A, b, y, z, center, factor, self._gap, _COLD_STEPS)[1]
-        x, y[:] = solve(self._subsolver, A, b, self._gap)
+        first_multipliers(A, b, y, z)
+        return f2pd(A, b, y, z, center, factor, self._gap, _COLD_STEPS)[1]
+
+    def _subsolve(
+        self, A: Array, b: Array, y: Array, center: Array, factor: Array, first: Array | None
+    ) -> float:
+        """The same by a method other than F2PD, whose kernel then only changes the frame."""
+        x, y[:] = solve(self._subsolver, A, b, self._gap, first)
         center += factor @ x
-        return f2pd(A, b - A @ x, y, z, center, factor, self._gap, 0)[1]
+        b -= A @ x
+        return f2pd(A, b, y, b.copy(), center, factor, self._gap, 0)[1]
 
     def _proves_empty(self, weights: Array, frame: Array) -> bool:
         """Whether a weighted sum of the rows, at unit length in `frame`, misses the outer set."""

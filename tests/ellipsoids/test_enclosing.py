@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.spatial import ConvexHull
 
 from cutplane import enclosing_ellipsoid
-from cutplane.ellipsoids.enclosing import todd_yildirim
+from cutplane.ellipsoids.enclosing import rounds
 from tests.ellipsoids.checks import affine_map, design_gap, encloses, is_inside
 from tests.problems.ellipsoids import POINT_SETS, clusters, directions, point_set, rotation
 
@@ -17,7 +17,7 @@ CORNERS = np.array([[1.0, 1], [1, -1], [-1, 1], [-1, -1]])
 
 
 @pytest.mark.parametrize("name", POINT_SETS)
-@pytest.mark.parametrize("method", todd_yildirim.METHODS)
+@pytest.mark.parametrize("method", rounds.METHODS)
 def test_reference_sets(name, method):
     points, tol = point_set(name), 1e-6 if method == "todd-yildirim" else 1e-2
     result = enclosing_ellipsoid(points, tol=tol, method=method)
@@ -69,7 +69,7 @@ def test_flat_points_are_solved_in_their_hull(seed, k, extra, distance):
     assert result.ellipsoid.log_det == pytest.approx(expected, abs=1e-6)
 
 
-@pytest.mark.parametrize("method", todd_yildirim.METHODS)
+@pytest.mark.parametrize("method", rounds.METHODS)
 @pytest.mark.parametrize(
     ("points", "center", "semi_axes"),
     [
@@ -158,7 +158,7 @@ def test_precision_limit_still_encloses(thinness, tol):
 
 
 def test_a_spent_budget_still_encloses(monkeypatch):
-    monkeypatch.setattr(todd_yildirim, "_TOTAL_WORK", 1e6)
+    monkeypatch.setattr(rounds, "_TOTAL_WORK", 1e6)
     points = clusters(np.random.default_rng(6), 50, 3)
     result = enclosing_ellipsoid(points, method="khachiyan")
     assert result.status == "max_evals"

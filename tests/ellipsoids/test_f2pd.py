@@ -6,8 +6,10 @@ from hypothesis import strategies as st
 from scipy.spatial import HalfspaceIntersection
 
 from cutplane.ellipsoids.inscribed.analytic_center import CENTERED, EMPTY, analytic_center
-from cutplane.ellipsoids.inscribed.dilation import certify, localize
+from cutplane.ellipsoids.inscribed.dilation import dilation, localize
 from cutplane.ellipsoids.inscribed.f2pd import f2pd, first_multipliers
+from cutplane.verification.inscribed import Multipliers, check_inscribed
+from cutplane.verification.polyhedron import Polyhedron
 
 seeds = st.integers(0, 10**6)
 
@@ -32,7 +34,13 @@ def solve(A, b, tol):
     steps, gap = f2pd(rows, distances, y, z, center, factor, tol, 80)
     assert gap <= tol
     rows, distances, errors = in_frame(A, b, center, factor)
-    return center, factor, steps, certify(rows, distances, y, errors)
+    given, u = Polyhedron(A, b, np.zeros(b.size, bool)), y / np.linalg.norm(A @ factor, axis=1)
+    multipliers = Multipliers(np.arange(b.size), u)
+    _, inner, gap = check_inscribed(
+        given, center, factor, multipliers, None, centred=False, tol=tol
+    )
+    gap -= factor.shape[1] * np.log(inner)
+    return center, factor, steps, (inner, dilation(rows, distances, y, errors), gap)
 
 
 @given(seeds, st.integers(2, 10), st.integers(0, 120), st.floats(-5, 0))

@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 from cutplane._checks import EPS, choice, positive
 from cutplane.ellipsoids.arguments import matrix, optional_center
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
-from cutplane.ellipsoids.enclosing import todd_yildirim
+from cutplane.ellipsoids.enclosing import rounds
 from cutplane.ellipsoids.enclosing.core_set import reduce_weights
-from cutplane.ellipsoids.enclosing.cover import Proof, enclose, fit, prove, whiten
+from cutplane.ellipsoids.enclosing.cover import enclose, fit, whiten
+from cutplane.ellipsoids.watch import Watch
 from cutplane.results import Result
 from cutplane.status import Status
+from cutplane.verification.enclosing import Cover, ToBall, check_enclosing
 from oracles.cut import Array
 
 # The parts of tol given to the iteration: first most of it, then little if rounding took the rest.
@@ -41,7 +43,7 @@ class EnclosingResult(Result):
     rounding: float
     weights: Array = attrs.field(repr=False)
     core_set: NDArray[np.intp]
-    _proof: Proof = attrs.field(repr=False)
+    _core: Array = attrs.field(repr=False)
     _centred: bool = attrs.field(repr=False)
     _tol: float = attrs.field(repr=False)
 
@@ -50,17 +52,32 @@ class EnclosingResult(Result):
 
         In d dimensions that is (d + 1)(d + 2)/2 points, or d(d + 1)/2 with a given `center`.
         """
-        u = self._proof.u
-        if u.shape[1] == 0 or not math.isfinite(self.gap):
+        center, factor = self.ellipsoid.center, self.ellipsoid.factor
+        if factor.shape[1] == 0 or not math.isfinite(self.gap):
             return self
-        lifted = u if self._centred else np.column_stack([u, np.ones(len(u))])
-        p = reduce_weights(lifted, self.weights[self.core_set])
-        kept = p > 0
+        with np.errstate(all="ignore"):
+            u = ToBall(center, factor, 0.0)(self._core)[0]
+            lifted = u if self._centred else np.column_stack([u, np.ones(len(u))])
+            p = reduce_weights(lifted, self.weights[self.core_set])
+            # The ellipsoid is the same, so the other points need no second look.
+            cover = check_enclosing(
+                self._core, center, factor, p, centred=self._centred, tol=self._tol
+            )
+        if cover.status is None:
+            return self
         weights = np.zeros_like(self.weights)
         weights[self.core_set] = p / p.sum()
-        proof = prove(u[kept], p[kept], self._proof.error, self._centred)
-        spent = self.status is Status.MAX_EVALS
-        return _result(self.ellipsoid, proof, weights, self.nit, self._centred, self._tol, spent)
+        status = cover.status if cover.gap <= self._tol or self.success else self.status
+        return attrs.evolve(
+            self,
+            status=status,
+            message=_message(status, self.ellipsoid, cover.gap, self._tol, self.nit),
+            gap=cover.gap,
+            rounding=cover.rounding,
+            weights=weights,
+            core_set=weights.nonzero()[0],
+            core=self._core[p > 0],
+        )
 
 
 def enclosing_ellipsoid(
@@ -69,6 +86,8 @@ def enclosing_ellipsoid(
     tol: float = 1e-6,
     center: ArrayLike | None = None,
     method: str = "todd-yildirim",
+    max_time: float | None = None,
+    progress: bool = False,
 ) -> EnclosingResult:
     """The ellipsoid of least volume that holds all `points`.
 
@@ -78,71 +97,81 @@ def enclosing_ellipsoid(
         center: Shape (d,). If given, only ellipsoids with this centre compete.
         method: "todd-yildirim", which converges linearly, or "kumar-yildirim" or "khachiyan",
             which take about d²/tol steps. All three are in Todd & Yıldırım (2007).
+        max_time: Seconds, after which the best ellipsoid so far is checked and returned.
+        progress: Show a progress bar on standard error.
     """
     tol = positive("tol", tol)
-    choice("method", method, todd_yildirim.METHODS)
+    choice("method", method, rounds.METHODS)
     X = matrix("points", points, "Project them onto fewer dimensions first, by PCA for instance.")
     if len(X) == 0:
         raise ValueError(f"points must hold at least one point, got shape {X.shape}")
-    with np.errstate(all="ignore"):
-        return _solve(X, optional_center(center, X.shape[1]), tol, method)
+    point = optional_center(center, X.shape[1])
+    watch, gap = Watch.start(max_time, progress, tol), math.inf
+    try:
+        with np.errstate(all="ignore"):
+            ellipsoid, cover, p, spent = _solve(X, point, tol, rounds.METHODS[method], watch)
+        status, gap = cover.status, cover.gap
+    finally:
+        watch.close(gap)
+    assert status is not None
+    if gap > tol and (spent or watch.expired):
+        status = Status.MAX_EVALS if spent else Status.MAX_TIME
+    core_set = p.nonzero()[0]
+    return EnclosingResult(
+        status=status,
+        message=_message(status, ellipsoid, gap, tol, watch.steps),
+        nit=watch.steps,
+        ellipsoid=ellipsoid,
+        gap=gap,
+        rounding=cover.rounding,
+        weights=p,
+        core_set=core_set,
+        core=X[core_set],
+        centred=point is not None,
+        tol=tol,
+    )
 
 
-def _solve(X: Array, center: Array | None, tol: float, method: str) -> EnclosingResult:
+def _solve(
+    X: Array, center: Array | None, tol: float, method: rounds.Method, watch: Watch
+) -> tuple[Ellipsoid, Cover, Array, bool]:
+    """The ellipsoid, the checker's verdict, the weights, and whether the steps ran out."""
     centred = center is not None
     cloud = whiten(X, center, tol)
     k, m = cloud.Q.shape
     if k == 0:
-        point, proof = Ellipsoid(cloud.origin, cloud.frame), Proof(0.0, 1.0, np.empty((1, 0)), 0.0)
-        return _result(point, proof, np.eye(1, m)[0], 0, centred, tol, False)
-    # Khachiyan & Todd (1993), section 2: a free centre is a fixed one in one more dimension.
+        p = np.eye(1, m)[0]
+        return *enclose(X, cloud.origin, cloud.frame, p, centred, tol), p, False
+    # Khachiyan & Todd (1993), eq. 2.4: a free centre is a fixed one in one more dimension.
     Q = np.ones((k + (not centred), m))
     Q[:k] = cloud.Q
-    p, nit = todd_yildirim.start(Q, not centred, method), 0
+    p = method.start(Q, not centred)
     for share in _SHARES:
         # The gap is ½ k ln(1 + excess / k).
         excess = max(k * math.expm1(min(2 * share * tol / k, 1.0)), 8 * k * EPS)
-        p, steps, spent = todd_yildirim.optimize(Q, p, excess, method == "todd-yildirim")
-        nit += steps
+        p, spent = rounds.optimize(Q, p, excess, method.away, watch)
         middle, factor = fit(cloud, p, centred)
-        ellipsoid, proof = enclose(X, middle if center is None else center, factor, p, centred, tol)
-        if spent or not tol < proof.gap < 2 * tol:
+        ellipsoid, cover = enclose(X, middle if center is None else center, factor, p, centred, tol)
+        if spent or watch.expired or not tol < cover.gap < 2 * tol:
             break
-    return _result(ellipsoid, proof, p, nit, centred, tol, spent)
+    return ellipsoid, cover, p, spent
 
 
-def _result(
-    ellipsoid: Ellipsoid, proof: Proof, p: Array, nit: int, centred: bool, tol: float, spent: bool
-) -> EnclosingResult:
+def _message(status: Status, ellipsoid: Ellipsoid, gap: float, tol: float, nit: int) -> str:
     d, k = ellipsoid.factor.shape
-    message = (
-        f"The ellipsoid holds every point, with a log volume within {proof.gap:.3g} of the least."
-    )
+    message = f"The ellipsoid holds every point, with a log volume within {gap:.3g} of the least."
     if k < d:
         message += f" The points are flat, so it has {k} of {d} dimensions."
-    status = Status.SOLVED
-    if proof.gap > tol and spent:
-        status = Status.MAX_EVALS
+    if status is Status.MAX_EVALS:
         message += (
             f" The budget ran out after {nit:,} steps. Raise tol; of the methods, only "
             "'todd-yildirim' reaches small gaps quickly."
         )
-    elif proof.gap > tol:
-        status = Status.PRECISION_LIMIT
+    elif status is Status.MAX_TIME:
+        message += " The time ran out. Raise max_time, or tol."
+    elif status is Status.PRECISION_LIMIT:
         message += (
             f" Rounding allows no proof of tol = {tol:.3g}. Raise tol, or move far points "
             "nearer the origin."
         )
-    return EnclosingResult(
-        status=status,
-        message=message,
-        nit=nit,
-        ellipsoid=ellipsoid,
-        gap=proof.gap,
-        rounding=proof.rounding,
-        weights=p,
-        core_set=p.nonzero()[0],
-        proof=proof,
-        centred=centred,
-        tol=tol,
-    )
+    return message

@@ -3,6 +3,7 @@
 import math
 
 from cutplane.ellipsoids.inscribed.frame import move, pack, unpack, whiten
+from cutplane.ellipsoids.watch import Watch
 from cutplane.numerics.dense import blank
 from cutplane.numerics.jit import kernel
 from cutplane.numerics.lanes import LANES, load, splat, store, times
@@ -14,6 +15,19 @@ CENTERED, EMPTY, UNFINISHED, SINGULAR = range(4)
 _STEP_SHARE = 0.9
 
 
+def center_in_time(
+    A: Array, b: Array, y: Array, x: Array, frame: Array, margin: float, steps: int, watch: Watch
+) -> int:
+    """`analytic_center`, in calls short enough for a time limit. Raises OutOfTime."""
+    most = max(1, int(watch.call_work / (2 * A.size * A.shape[1])))
+    for done in range(0, steps, most):
+        watch.pause()
+        outcome = analytic_center(A, b, y, x, frame, margin * (not done), min(most, steps - done))
+        if outcome != UNFINISHED:
+            break
+    return outcome
+
+
 @kernel
 def analytic_center(
     A: Array, b: Array, y: Array, center: Array, factor: Array, margin: float, max_steps: int
@@ -23,6 +37,7 @@ def analytic_center(
     Faces nearer than `margin` are first moved out to that distance (rows should have about unit
     length). Primal-dual Newton steps then follow the centre while the faces go back, which solves
     the phase-one linear program on the way. All five arrays are updated in place; `y` is output.
+    A `margin` of 0 goes on from where an unfinished call stopped.
 
     Returns:
         CENTERED: b is 1 and AᵀYA = I with y near 1: the frame is Dikin's ellipsoid.
@@ -37,8 +52,8 @@ def analytic_center(
     scale, slack, shift = vectors[0], vectors[1], vectors[2]
     settle, retreat, dx, dx_retreat = vectors[3], vectors[4], vectors[5], vectors[6]
     for i in range(m):
-        slack[i] = max(b[i], margin, -b[i])
-        shift[i], scale[i], y[i] = slack[i] - b[i], 1.0, 1.0
+        slack[i] = max(b[i], margin, -b[i]) if margin > 0.0 else 1.0
+        shift[i], scale[i], y[i] = slack[i] - b[i], 1.0, 1.0 if margin > 0.0 else y[i]
     outcome = UNFINISHED
     for _ in range(max_steps):
         outside = 0.0
@@ -103,6 +118,8 @@ def analytic_center(
             y[i] *= scale[i]
     if outcome == UNFINISHED:
         for i in range(m):
-            b[i] = slack[i] - shift[i]
+            for j in range(n):
+                B[i, j] /= slack[i]
+            b[i], y[i] = 1.0 - shift[i] / slack[i], y[i] * slack[i]
     unpack(B, F, A, factor)
     return outcome

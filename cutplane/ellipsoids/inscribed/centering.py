@@ -1,6 +1,6 @@
 """The analytic centre of a polytope that may be as thin as the rounding of its own data.
 
-start.py is many times faster, but works on a copy of the rows that drifts by a rounding at each
+analytic_center.py is many times faster, but its copy of the rows drifts by a rounding at each
 step. Here every step goes back to the caller's rows, in extra precision where they cancel.
 """
 
@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutplane._checks import EPS
+from cutplane.ellipsoids.watch import Watch
 from cutplane.numerics.accurate import exact_product, gram, row_norms
 from oracles.cut import Array
 
@@ -25,7 +26,7 @@ _PLAIN_ERROR = 1e-3
 
 
 class Center(NamedTuple):
-    """Dikin's ellipsoid ``x + frame @ ball``, in whose coordinates the polytope is rows @ v ≤ 1.
+    """Dikin's ellipsoid ``x + frame @ ball``, and positive `weights` under which rows cancel.
 
     `growth` is d ln(slack) / d ln(give) for each row: near 1 if all its slack comes from the
     give, and near 0 if the polytope is wide in that direction by itself.
@@ -33,9 +34,15 @@ class Center(NamedTuple):
 
     x: Array
     frame: Array
-    rows: Array
-    slack: Array
+    weights: Array
     growth: Array
+
+
+class Empty(NamedTuple):
+    """Weights that sum the rows to 0 ≤ a negative number, and a point `near` to meeting them."""
+
+    weights: Array
+    near: Array
 
 
 def row_rounding(A: Array, b: Array, x: Array, frame: Array) -> Array:
@@ -44,12 +51,12 @@ def row_rounding(A: Array, b: Array, x: Array, frame: Array) -> Array:
 
 
 def find_center(
-    A: Array, b: Array, x: Array, frame: Array, slack: Array, least: Array | None
-) -> Center | None:
-    """The centre of a bounded ``A @ x <= b`` within ``x + span(frame)``, or None if it is empty.
+    A: Array, b: Array, x: Array, frame: Array, slack: Array, least: Array, watch: Watch
+) -> Center | Empty:
+    """The centre of a bounded ``A @ x <= b`` within ``x + span(frame)``, unless it is empty.
 
     The search starts with each row moved out to its `slack` from x, and moves the rows back.
-    Unless `least` is None they keep a give of their rounding, or of `least` if that is more.
+    They keep a give of their rounding, or of `least` if that is more.
     Raises LinAlgError if the search breaks down.
     """
     m = len(A)
@@ -57,6 +64,7 @@ def find_center(
     low, give, balance = np.zeros(x.size), np.zeros(m), np.ones(m)
     leniency = 1.0
     for _ in range(_MOST_STEPS):
+        watch.pause()
         # x + low is the point to twice the precision; `balance` is multiplier times slack.
         blur = x.size * EPS * (sizes @ (np.abs(x) + row_norms(frame)) + np.abs(b))
         rough = blur > _PLAIN_ERROR * slack
@@ -69,10 +77,9 @@ def find_center(
         C, old, frame = C @ turn, frame, frame @ turn
         if np.abs(turn).max() > 1e6 * np.abs(turn.diagonal()).min() and not _is_round(C, balance):
             continue
-        if least is not None:
-            # Holding the give still while it is about right lets the steps converge.
-            wanted = leniency * np.maximum(row_rounding(A, b, x, frame), least)
-            give = np.where((give < wanted / 1.5) | (give > 1.5 * wanted), wanted, give)
+        # Holding the give still while it is about right lets the steps converge.
+        wanted = leniency * np.maximum(row_rounding(A, b, x, frame), least)
+        give = np.where((give < wanted / 1.5) | (give > 1.5 * wanted), wanted, give)
         shift = 1 - (true - A @ low + give) / slack
 
         # The step has a part that centres and a part that takes the shift back.
@@ -82,10 +89,10 @@ def find_center(
         near = np.abs(1 - farkas).max() < 0.25 and np.abs(balance - 1).max() < 0.25
         if near and centring @ centring < 0.25 and np.abs(shift).max() < 0.01:
             share = give / slack
-            return Center(x + low, frame, C, slack, share - C @ ((balance * share) @ C))
+            return Center(x + low, frame, farkas / slack, share - C @ ((balance * share) @ C))
         if farkas.min() >= 0 and farkas @ (1 - shift) < -0.1 * m:
             if leniency > 1:
-                return None
+                return Empty(farkas / slack, x)
             leniency = _LAST_CHANCE
             continue
         boldness = _STEP_SHARE if farkas.min() > 0 else 0.3

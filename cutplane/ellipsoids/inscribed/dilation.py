@@ -1,29 +1,16 @@
-"""What any positive multipliers prove about a polytope, with rounding allowed for.
+"""The polytope localizer's rows in its frame, and the dilation of that frame which holds them.
 
-Take unit rows a_i with AᵀYA ⪰ λI, and any v with Av ≤ b. Summing
-y_i (b_i − a_i·v)(‖v‖ + a_i·v) ≥ 0 gives
-
-    ‖v‖ ≤ D = (y·b + ‖AᵀYb‖)/(λ − ρ),   where ρ = ‖Aᵀy‖ < λ,
-
-so the polytope lies in the ball of radius D. It holds the ball of radius t = min b. Summing the
-conditions for an ellipsoid to be inside it, with the same weights, bounds the trace of its factor
-by (y·b + ρD)/λ, so no ellipsoid inside exceeds that ball's log volume by more than
-n·ln((y·b + ρD)/(nλt)).
+The radius is the D of cutplane/verification/inscribed.py, in a kernel that is quick enough to run
+after every cut.
 """
 
 import math
 
-import numpy as np
-
 from cutplane._checks import EPS
 from cutplane.numerics.dense import blank, multiply, padded
 from cutplane.numerics.jit import kernel
+from cutplane.verification.inscribed import outer_radius
 from oracles.cut import Array
-
-
-def multiplier_frame(A: Array, y: Array) -> Array:
-    """An E with EᵀAᵀYAE = I. Raises LinAlgError if AᵀYA is singular."""
-    return np.linalg.inv(np.linalg.cholesky((A.T * y) @ A)).T
 
 
 @kernel
@@ -74,15 +61,15 @@ def localize(
 
 
 @kernel
-def certify(A: Array, b: Array, y: Array, errors: Array) -> tuple[float, float, float]:
-    """The radii t and D and the log-volume gap, for rows as `localize` writes them and y ≥ 0.
+def dilation(A: Array, b: Array, y: Array, errors: Array) -> float:
+    """The radius of a ball that holds the rows as `localize` writes them, from any y ≥ 0.
 
-    D and the gap are infinite where nothing is proved. t is negative if the origin is outside.
+    It is infinite where nothing is proved.
     """
     m, n = A.shape
     zero, first = n - n, padded(n)
     rows, gram = blank(m, first + n + 2), blank(n, n + 2)
-    inner, weighted, blur, blur_square, total = math.inf, 0.0, 0.0, 0.0, 0.0
+    weighted = blur = blur_square = total = 0.0
     for i in range(m):
         # The exact row satisfies a·v ≤ reach + errors[i, 0]·‖v‖.
         reach, right = b[i] + errors[i, 1], rows[i, first:]
@@ -90,7 +77,6 @@ def certify(A: Array, b: Array, y: Array, errors: Array) -> tuple[float, float, 
             rows[i, j] = y[i] * A[i, j]
             right[j] = A[i, j]
         right[n], right[n + 1] = 1.0, reach
-        inner = min(inner, (b[i] - errors[i, 1]) / (1.0 + errors[i, 0]))
         weighted += y[i] * reach
         total += y[i] * abs(reach)
         blur += y[i] * errors[i, 0]
@@ -108,11 +94,5 @@ def certify(A: Array, b: Array, y: Array, errors: Array) -> tuple[float, float, 
     skew = math.sqrt(skew) + 2 * n * rounding
     imbalance = math.sqrt(imbalance) + 2 * n * rounding + blur
     weighted += rounding * total
-    room = 1.0 - skew - imbalance - math.sqrt((1.0 + skew) * blur_square)
-    if not (room > 0.0 and skew < 1.0):
-        return inner, math.inf, math.inf
-    outer = max(weighted + math.sqrt(tilt) + rounding * total, 0.0) / room * (1.0 + 8 * EPS)
-    if not (inner > 0.0 and outer < math.inf):
-        return inner, outer, math.inf
-    trace = (weighted + (imbalance + blur) * outer) / (1.0 - skew)
-    return inner, outer, n * math.log(trace / (n * inner))
+    least = 1.0 - skew - math.sqrt((1.0 + skew) * blur_square)
+    return outer_radius(weighted, math.sqrt(tilt) + rounding * total, imbalance, least)

@@ -1,4 +1,15 @@
-"""Zhang and Gao's (2003) F2PD method for the largest ellipsoid inside a polytope."""
+"""Zhang and Gao's (2003) F2PD method for the largest ellipsoid inside a polytope.
+
+It is their Algorithm 1 on the system F₂ (eq. 3.9): Newton's method for Aᵀ(y∘h) = 0,
+Ax + h + z = b and y∘z = μ, where h_i = ‖E a_i‖ and E = (AᵀYA)^(−1/2). f1pd.py has the same step in
+plain NumPy. It departs from the paper in four ways:
+
+- Every step starts in the frame where E = I and h = 1, so thin polytopes stay well scaled.
+- It starts at the analytic centre, since the caller need not know an inner point.
+- μ follows the last step's length, and a step goes 0.99 of the way to the boundary. Their
+  σ = min(0.5, y·z/m) and τ = 0.75 (section 6.1) are more cautious than this frame needs.
+- It stops on the gap in log volume and not on ‖F₂‖, since the gap is what the result promises.
+"""
 
 import math
 
@@ -6,6 +17,7 @@ from cutplane.ellipsoids.inscribed.frame import move, pack, unpack, whiten
 from cutplane.numerics.dense import back_substitute, blank, cholesky, eliminate, multiply, padded
 from cutplane.numerics.jit import kernel
 from cutplane.numerics.lanes import LANES, load, splat, store, times
+from cutplane.verification.inscribed import largest_mean_axis
 from oracles.cut import Array
 
 # After a full step the next aims at this share of the mean complementarity, if `tol` needs it.
@@ -32,7 +44,7 @@ def _unit_rows(B: Array, n: int, b: Array, y: Array, z: Array, inverse: Array) -
 
 @kernel
 def _gap(F: Array, n: int, b: Array, y: Array, inverse: Array) -> float:
-    """The log-volume gap of certificate.py, without its allowance for rounding."""
+    """The log-volume gap that the multipliers will prove, but for rounding."""
     first, nearest, weighted, imbalance, tilt = padded(n), math.inf, 0.0, 0.0, 0.0
     for i in range(y.size):
         nearest = min(nearest, b[i])
@@ -44,11 +56,8 @@ def _gap(F: Array, n: int, b: Array, y: Array, inverse: Array) -> float:
             slanted += row[i] * inverse[i] * y[i] * b[i]
         imbalance += plain * plain
         tilt += slanted * slanted
-    imbalance = math.sqrt(imbalance)
-    if not (nearest > 0.0 and imbalance < 1.0):
-        return math.inf
-    dilation = (weighted + math.sqrt(tilt)) / (1.0 - imbalance)
-    return n * math.log((weighted + imbalance * dilation) / (n * nearest))
+    mean = largest_mean_axis(n, weighted, math.sqrt(tilt), math.sqrt(imbalance), 1.0)
+    return n * math.log(mean / nearest) if nearest > 0.0 else math.inf
 
 
 @kernel

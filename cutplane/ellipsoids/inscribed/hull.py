@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutplane._checks import EPS
-from cutplane.ellipsoids.inscribed.centering import Center, find_center, row_rounding
+from cutplane.ellipsoids.inscribed.centering import Center, Empty, find_center, row_rounding
+from cutplane.ellipsoids.watch import Watch
 from cutplane.numerics.accurate import exact_product, power_of_two, row_norms
+from cutplane.numerics.blocks import Mask
 from oracles.cut import Array
-
-Mask = NDArray[np.bool_]
 
 # A row is an equality if more than this share of its slack comes from the give.
 _GROWTH = 0.5
@@ -25,9 +25,9 @@ _BALANCING_SWEEPS = 30
 
 
 class Shape(NamedTuple):
-    """A nonempty polyhedron's equalities, and if it is bounded its centre with the give."""
+    """Weights that are positive on a polyhedron's equalities, and if it is bounded its centre."""
 
-    equalities: Mask
+    weights: Array
     center: Center | None
 
 
@@ -38,40 +38,29 @@ def implied_equalities(A: Array, b: Array) -> Mask | None:
     Raises LinAlgError in the rare case that the search breaks down.
     """
     with np.errstate(all="ignore"):
-        proper = proper_rows(A, b)
-        if proper is None:
+        largest = np.abs(A).max(axis=1, initial=0.0)
+        scale = power_of_two(largest)
+        offsets = b / scale
+        if ((offsets == -np.inf) | ((largest == 0) & (b < 0))).any():
             return None
-        used, rows, offsets = proper
-        shape = classify(rows, offsets)
-    if shape is None:
+        used = (largest > 0) & (offsets < np.inf)
+        shape = classify(A[used] / scale[used, None], offsets[used], None, Watch())
+    if isinstance(shape, Empty):
         return None
     equalities = (b == 0) & ~used
-    equalities[used] = shape.equalities
+    equalities[used] = shape.weights > 0
     return equalities
 
 
-def proper_rows(A: Array, b: Array) -> tuple[Mask, Array, Array] | None:
-    """Which rows can bind, and those rows scaled by powers of two. None if one can never hold."""
-    largest = np.abs(A).max(axis=1, initial=0.0)
-    scale = power_of_two(largest)
-    offsets = b / scale
-    if ((offsets == -np.inf) | ((largest == 0) & (b < 0))).any():
-        return None
-    used = (largest > 0) & (offsets < np.inf)
-    if used.all():
-        return used, A / scale[:, None], offsets
-    return used, A[used] / scale[used, None], offsets[used]
-
-
-def classify(A: Array, b: Array) -> Shape | None:
-    """The shape of a polyhedron with proper rows, or None if it is empty."""
+def classify(A: Array, b: Array, blur: Array | None, watch: Watch) -> Shape | Empty:
+    """The shape of a polyhedron with no zero row. `blur` is how uncertain each b is, if it is."""
     m, n = A.shape
-    equalities = np.zeros(m, dtype=bool)
+    weights = np.zeros(m)
     # A row that slackens along a ray neither empties the set nor flattens it. Without such rows,
     # and without the variables that the rest do not need, the set is bounded.
-    rows = np.flatnonzero(_level_along_rays(A)) if m else np.arange(0)
+    rows = np.flatnonzero(_level_along_rays(A, watch)) if m else np.arange(0)
     if rows.size == 0:
-        return Shape(equalities, None)
+        return Shape(weights, None)
     if rows.size < m:
         A, b = A[rows], b[rows]
     scale, columns = _basic_columns(A)
@@ -83,14 +72,18 @@ def classify(A: Array, b: Array) -> Shape | None:
     reach = max(float(np.median(apart)) if apart.size else 1.0, -float(distances.min()))
     least = EPS * (np.abs(A) @ _finest_scales(A, b, reach * scale))
     start = np.zeros(scale.size), np.diag(reach * scale), np.maximum(b, 0) + reach * widths
-    center = find_center(A, b, *start, least)
-    if center is None:
-        return None
-    equalities[rows] = center.growth > _GROWTH
-    return Shape(equalities, center if A.shape == (m, n) else None)
+    if blur is not None:
+        least = np.maximum(least, 4 * blur[rows])
+    center = find_center(A, b, *start, least, watch)
+    if isinstance(center, Empty):
+        near = np.zeros(n)
+        weights[rows], near[columns if columns.size < n else slice(None)] = center
+        return Empty(weights, near)
+    weights[rows] = np.where(center.growth > _GROWTH, center.weights, 0.0)
+    return Shape(weights, center if A.shape == (m, n) else None)
 
 
-def _level_along_rays(A: Array) -> Mask:
+def _level_along_rays(A: Array, watch: Watch) -> Mask:
     """The implied equalities of the cone ``A @ d <= 0``."""
     scale, columns = _basic_columns(A)
     A = A[:, columns] * scale[columns]
@@ -103,8 +96,8 @@ def _level_along_rays(A: Array) -> Mask:
     offsets = np.zeros(m + 1)
     offsets[m] = np.sqrt(m)
     rows, slack = np.vstack([A, total]), offsets + 1 / np.sqrt(m)
-    center = find_center(rows, offsets, origin, frame, slack, np.append(give, 0.0))
-    if center is None:
+    center = find_center(rows, offsets, origin, frame, slack, np.append(give, 0.0), watch)
+    if isinstance(center, Empty):
         raise np.linalg.LinAlgError("a cone cannot be empty")
     return center.growth[:m] > _GROWTH
 
@@ -147,34 +140,3 @@ def _finest_scales(A: Array, b: Array, widest: Array) -> Array:
         finest = np.minimum(finest, ratios.min(axis=0))
         terms = sizes @ finest
     return np.maximum(finest, 1e-280)
-
-
-class Flat:
-    """The affine set ``A @ x = b``, for rows whose rank within rounding is at most `rank`."""
-
-    def __init__(self, A: Array, b: Array, rank: int) -> None:
-        from scipy.linalg import qr
-
-        scale, basic = _basic_columns(A)
-        self._basic = basic[:rank]
-        weights = 1 / power_of_two(row_norms(A * scale))
-        block = A[:, self._basic] * scale[self._basic] * weights[:, None]
-        # Elimination on independent rows keeps zeros exact, where least squares would not.
-        rows = qr(block.T, mode="r", pivoting=True, check_finite=False)[1][: self._basic.size]
-        self._A, self._b = A[rows], b[rows]
-        self._inverse = scale[self._basic, None] * np.linalg.inv(block[rows]) * weights[rows]
-        self.basis = self.align(np.delete(np.diag(scale), self._basic, axis=1))
-
-    def project(self, x: Array) -> Array:
-        """x with its basic variables changed to meet the equations."""
-        return self._refine(x[:, None], -self._b[:, None])[:, 0]
-
-    def align(self, directions: Array) -> Array:
-        """The columns of `directions` with their basic variables changed to lie along the set."""
-        return self._refine(directions, None)
-
-    def _refine(self, columns: Array, plus: Array | None) -> Array:
-        columns = columns.copy()
-        for _ in range(3):
-            columns[self._basic] -= self._inverse @ exact_product(self._A, columns, plus=plus)
-        return columns

@@ -1,43 +1,39 @@
 """The largest ellipsoid inside a polytope."""
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cutplane._checks import EPS, choice, positive, real_array
-from cutplane.ellipsoids.arguments import matrix, optional_center
+from cutplane._checks import choice, positive
+from cutplane.ellipsoids.arguments import optional_center
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
-from cutplane.ellipsoids.inscribed import working_set
-from cutplane.ellipsoids.inscribed.centering import row_rounding
-from cutplane.ellipsoids.inscribed.dikin import dikin
-from cutplane.ellipsoids.inscribed.hull import classify, proper_rows
-from cutplane.ellipsoids.inscribed.inside import fit_inside, in_frame
-from cutplane.numerics.accurate import exact_product, graded_product, matmul, row_norms, slacks
+from cutplane.ellipsoids.inscribed import constraints, working_set
+from cutplane.ellipsoids.inscribed.centering import Empty
+from cutplane.ellipsoids.inscribed.fitting import Answer, Fitting
+from cutplane.ellipsoids.inscribed.presolve import presolve, presolve_around
+from cutplane.ellipsoids.watch import OutOfTime, Watch
 from cutplane.results import Result
 from cutplane.status import Status
+from cutplane.verification.polyhedron import Polyhedron, check_empty
 from oracles.cut import Array
 
-# The parts of tol given to the iteration: first most of it, then little if rounding took the rest.
-_SHARES = (0.6, 0.02)
-# Newton's method reaches a gap of about this much a dimension squared, and then wanders.
-_LEAST_GAP = 4 * EPS
-# The equalities of a flat polytope hold on its ellipsoid to this many times their rounding.
-_FLAT_ROUNDINGS = 64.0
-# A slack within this many roundings of 0 puts a given centre on that face.
-_ON_FACE = 8.0
-
 _ENDINGS = {
-    Status.INFEASIBLE: "The polytope is empty: no x has A @ x <= b. Check the signs of the rows.",
+    Status.INFEASIBLE: (
+        "The polytope is empty: a weighted sum of its constraints is a contradiction. Check the "
+        "signs of the rows, and that the equalities agree with each other and with the bounds."
+    ),
     Status.UNBOUNDED: (
-        "The polytope has a ray, within the rounding of A, so no ellipsoid in it is largest. "
-        "Add rows that bound it."
+        "The polytope has a ray, within the rounding of its rows, so no ellipsoid in it is "
+        "largest. Add rows or bounds that close it."
     ),
     Status.NO_INTERIOR: (
-        "The polytope is about as thin as the rounding of A and b, so neither an interior nor an "
+        "The polytope is about as thin as the rounding of its data, so neither an interior nor an "
         "affine hull could be found. Move it nearer the origin, or widen it."
     ),
+    Status.MAX_TIME: "The time ran out before a point inside was found. Raise max_time.",
 }
 
 
@@ -46,8 +42,9 @@ class InscribedResult(Result):
     """An ellipsoid inside the polytope. `nit` counts Newton steps.
 
     Attributes:
-        ellipsoid: Flat if the polytope is; the equalities then hold on it within rounding. None
-            if the status is infeasible, unbounded or no_interior.
+        ellipsoid: In the caller's variables, and flat if the polytope is. The equalities then hold
+            on it within rounding, and a constant variable's row of the factor is exactly 0. None
+            if the status is infeasible, unbounded or no_interior, or the time ran out too soon.
         gap: A proved bound on ln(the largest volume / its volume), or inf.
     """
 
@@ -56,133 +53,88 @@ class InscribedResult(Result):
 
 
 def inscribed_ellipsoid(
-    A: ArrayLike,
-    b: ArrayLike,
+    A: Any = None,
+    b: ArrayLike | None = None,
     *,
+    A_eq: Any = None,
+    b_eq: ArrayLike | None = None,
+    bounds: Any = None,
     tol: float = 1e-6,
     center: ArrayLike | None = None,
     method: str = "f2pd",
+    max_time: float | None = None,
+    progress: bool = False,
 ) -> InscribedResult:
-    """The ellipsoid of largest volume inside the polytope ``A @ x <= b``.
+    """The ellipsoid of largest volume with ``A @ x <= b`` and ``A_eq @ x == b_eq``, within bounds.
+
+    There may be 20,000 variables, if the polytope itself has at most 2,000 dimensions.
 
     Args:
-        A: Shape (m, n) with n ≤ 2,000, dense or sparse. Rows may be zero or repeated.
+        A: Shape (m, n), dense or sparse. Rows may be zero or repeated.
         b: Shape (m,). Entries may be infinite.
+        A_eq: Shape (p, n), dense or sparse. Rows may depend on each other.
+        b_eq: Shape (p,).
+        bounds: A (lower, upper) pair for each variable or one for all, with None for no limit, or
+            SciPy's Bounds. Unlike in `linprog`, the default is no bounds at all.
         tol: The run is solved when ln(largest volume / volume) ≤ gap ≤ tol.
         center: Shape (n,), strictly inside. If given, only ellipsoids with this centre compete.
-        method: "f2pd", the fastest, "f1pd" or "ellip-pd" (Zhang & Gao, 2003), or "ellip"
-            (Khachiyan & Todd, 1993).
+        method: "f2pd", the fastest, "f1pd" or "ellip-pd" (Zhang and Gao's F2PD, F1PD and MKT,
+            2003), or "ellip" (Khachiyan and Todd's ElliP, 1993).
+        max_time: Seconds, after which the best ellipsoid so far is checked and returned.
+        progress: Show a progress bar on standard error.
     """
     tol = positive("tol", tol)
     choice("method", method, working_set.METHODS)
-    rows = matrix("A", A, "Eliminate variables, or fit a ball by linear programming (linprog).")
-    offsets = real_array("b", b, finite=False)
-    m, n = rows.shape
-    if offsets.shape not in ((m,), (m, 1)):
-        raise ValueError(f"b must have shape ({m},), an entry per row of A, got {offsets.shape}")
-    point = optional_center(center, n)
-    with np.errstate(all="ignore"):
-        proper = proper_rows(rows, offsets.ravel())
-        del rows
-        if proper is None:
-            return _ending(Status.INFEASIBLE)
-        try:
-            return _solve(proper[1], proper[2], point, tol, method)
-        except np.linalg.LinAlgError:
-            return _ending(Status.NO_INTERIOR)
+    watch, gap = Watch.start(max_time, progress, tol), math.inf
+    try:
+        with np.errstate(all="ignore"):
+            polytope = constraints.read(A, b, A_eq, b_eq, bounds)
+            point = optional_center(center, polytope.A.shape[1])
+            found = _solve(polytope, point, tol, method, watch)
+        if isinstance(found, Status):
+            return InscribedResult(
+                status=found, message=_ENDINGS[found], nit=watch.steps, ellipsoid=None, gap=gap
+            )
+        gap = found.fit.gap
+        return _result(found, tol, method, watch)
+    finally:
+        watch.close(gap)
 
 
-def _solve(A: Array, b: Array, center: Array | None, tol: float, method: str) -> InscribedResult:
-    C, d = A, b
-    if center is not None:
-        # Khachiyan & Todd (1993), section 2: intersect the polytope with its mirror image.
-        s = _slacks_at(A, b, center)
-        if s is None:
-            return _ending(Status.INFEASIBLE)
-        C, d = np.vstack([A, -A]), np.concatenate([s, s])
-    start = dikin(C, d, mirrored=center is not None)
-    if isinstance(start, Status):
-        return _ending(start)
-    x, frame, equalities, flat, give = start
-    k, level = frame.shape[1], equalities[: len(A)]
-    if k == 0:
-        point = Ellipsoid(x if center is None else center, frame)
-        holds = _holds(A[level], b[level], give, point)
-        return _result(point, 0.0, 0, tol, method) if holds else _ending(Status.NO_INTERIOR)
-    faces = A, b
-    if flat is not None:
-        C, d, faces = C[~equalities], d[~equalities], (A[~level], b[~level])
-
-    local = in_frame(C, d, x, frame, min(0.01 * tol / k**2, 1e-11))
-    blur = (np.abs(C) @ (row_norms(frame) + np.abs(x)) / (local.h * local.b)).max()
-    # Whether plain products, on the way back to the caller's frame, could cost much of tol.
-    delicate = blur * EPS * k > 0.03 * tol
-    best, nit = None, 0
-    for share in _SHARES:
-        found = working_set.largest(local.A, local.b, max(share * tol, _LEAST_GAP * k * k), method)
-        nit += found.steps
-        if delicate:
-            middle = exact_product(frame, found.x[:, None], plus=x[:, None])[:, 0]
-            factor = graded_product(frame, found.factor)
+def _solve(
+    polytope: Polyhedron, center: Array | None, tol: float, method: str, watch: Watch
+) -> Answer | Status:
+    try:
+        if center is None:
+            found = presolve(polytope, watch)
         else:
-            middle, factor = x + frame @ found.x, matmul(frame, found.factor)
-        if flat is not None:
-            middle, factor = flat.project(middle), flat.align(factor)
-        guess = Ellipsoid(middle if center is None else center, factor)
-        # A row and its mirror image are the same face.
-        rows, u = found.rows % len(faces[0]), found.u / local.h[found.rows]
-        fitted = fit_inside(*faces, guess, rows, u, center is not None, tol)
-        if fitted is not None and (best is None or fitted[1] < best[1]):
-            best = fitted
-        if best is None or not tol < best[1] < 2 * tol:
-            break
-    if best is None or (flat is not None and not _holds(A[level], b[level], give, best[0])):
-        return _ending(Status.NO_INTERIOR, nit)
-    return _result(*best, nit, tol, method)
+            found = presolve_around(polytope, center, watch)
+        if isinstance(found, Empty):
+            return check_empty(polytope, *found) or Status.NO_INTERIOR
+        if found.start is None:
+            return Status.UNBOUNDED
+        fitting = Fitting(polytope, found.hull, found.start, center is not None, tol)
+        answer = fitting.best(method, watch)
+    except (OutOfTime, np.linalg.LinAlgError):
+        answer = None
+    return answer or (Status.MAX_TIME if watch.expired else Status.NO_INTERIOR)
 
 
-def _slacks_at(A: Array, b: Array, center: Array) -> Array | None:
-    """The slacks at a given centre, 0 on equalities. None if the polytope is empty."""
-    s = slacks(A, b, center, 1e-13)[0]
-    rounding = row_rounding(A, b, center, np.zeros((center.size, 0)))
-    if (s > _ON_FACE * rounding).all():
-        return s
-    shape = classify(A, b)
-    if shape is None:
-        return None
-    if shape.center is not None:
-        rounding = np.maximum(rounding, row_rounding(A, b, center, shape.center.frame))
-    wrong = np.where(shape.equalities, np.abs(s) > _FLAT_ROUNDINGS / 2 * rounding, s <= 0)
-    if wrong.any():
-        raise ValueError(
-            "center must lie strictly inside the polytope (within its affine hull, if it is "
-            f"flat), but {np.count_nonzero(wrong)} of the rows have no slack there"
-        )
-    return np.where(shape.equalities, 0.0, s)
-
-
-def _holds(A: Array, b: Array, give: Array, ellipsoid: Ellipsoid) -> bool:
-    """Whether the equalities hold on the ellipsoid, within rounding."""
-    center, factor = ellipsoid.center, ellipsoid.factor
-    excess = row_norms(A @ factor) + A @ center - b
-    rounding = np.maximum(row_rounding(A, b, center, factor), give[: len(A)])
-    return bool((excess <= _FLAT_ROUNDINGS * rounding).all())
-
-
-def _ending(status: Status, nit: int = 0) -> InscribedResult:
-    message = _ENDINGS[status]
-    return InscribedResult(status=status, message=message, nit=nit, ellipsoid=None, gap=math.inf)
-
-
-def _result(ellipsoid: Ellipsoid, gap: float, nit: int, tol: float, method: str) -> InscribedResult:
+def _result(answer: Answer, tol: float, method: str, watch: Watch) -> InscribedResult:
+    ellipsoid, (status, _, gap) = answer
+    assert status is not None
     n, k = ellipsoid.factor.shape
     message = f"The ellipsoid is inside, with a log volume within {gap:.3g} of the largest."
     if k < n:
         message += f" The polytope is flat, so it has {k} of {n} dimensions."
-    if gap > tol:
+    if gap > tol and watch.expired:
+        status = Status.MAX_TIME
+        message += " The time ran out. Raise max_time, or tol."
+    elif gap > tol:
         message += (
             f" Rounding allows no proof of tol = {tol:.3g}. Raise tol, or move a far polytope "
             f"nearer the origin{'' if method == 'f2pd' else ', or use the method f2pd'}."
         )
-    status = Status.SOLVED if gap <= tol else Status.PRECISION_LIMIT
-    return InscribedResult(status=status, message=message, nit=nit, ellipsoid=ellipsoid, gap=gap)
+    return InscribedResult(
+        status=status, message=message, nit=watch.steps, ellipsoid=ellipsoid, gap=gap
+    )

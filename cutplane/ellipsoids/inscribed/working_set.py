@@ -7,17 +7,16 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cutplane._checks import EPS
 from cutplane.ellipsoids.inscribed import subsolvers
-from cutplane.ellipsoids.inscribed.analytic_center import CENTERED, analytic_center
-from cutplane.ellipsoids.inscribed.dilation import multiplier_frame
+from cutplane.ellipsoids.inscribed.analytic_center import CENTERED, center_in_time
 from cutplane.ellipsoids.inscribed.f2pd import f2pd, first_multipliers
+from cutplane.ellipsoids.inscribed.iterate import multiplier_frame
+from cutplane.ellipsoids.watch import OutOfTime, Watch
 from cutplane.numerics.accurate import matmul, row_norms
+from cutplane.numerics.blocks import Indices, row_slices
 from oracles.cut import Array
-
-Indices = NDArray[np.intp]
 
 METHODS = ("f2pd", *subsolvers.METHODS)
 
@@ -31,8 +30,6 @@ _ROUND_TOL = 1e-3
 _FAR, _COARSE_GAP = 1.5, 0.05
 # Unit rows whose projections on a generic direction agree this well are taken for parallel.
 _PARALLEL = 1e-10
-# Multiplications in one kernel call, about a second: Ctrl-C waits for it.
-_CALL_WORK = 2e10
 
 
 class Solution(NamedTuple):
@@ -42,36 +39,40 @@ class Solution(NamedTuple):
     factor: Array
     rows: Indices
     u: Array
-    steps: int
 
 
-def largest(A: Array, b: Array, tol: float, method: str) -> Solution:
-    """Solve a polytope with unit rows, given in the frame of its Dikin ellipsoid."""
+def largest(A: Array, b: Array, tol: float, method: str, watch: Watch) -> Solution | None:
+    """Solve a polytope with unit rows, given in the frame of its Dikin ellipsoid.
+
+    When the time is up it returns what it has, which may be None or not inside.
+    """
     m, n = A.shape
     # Dikin's ellipsoid dilated by m holds the polytope, so rows this far cut nothing off.
     beyond, batch = 8.0 * m, 2 * n + 40
     rows = np.flatnonzero(b < beyond)
     # A sample of the rows may be unbounded. A far simplex closes it, until it is not needed.
     sampled = closed = rows.size > 8 * n + 120
-    rows = _distinct(A, b, _sample(rows, b[rows], 2 * batch) if sampled else rows)
+    rows = _distinct(A, b, sample(rows, b[rows], 2 * batch) if sampled else rows)
     tol = min(tol, _ROUND_TOL) if sampled else tol
     aim = 0.2 * tol if sampled else tol
-    drops, steps = np.zeros(m, dtype=np.int8), 0
+    drops, solution = np.zeros(m, dtype=np.int8), None
     for attempt in range(_MOST_ROUNDS):
         C, d = A[rows], b[rows]
         if closed:
             C = np.vstack([C, -np.eye(n), np.full(n, 1 / math.sqrt(n))])
             d = np.append(d, np.full(n + 1, beyond))
-        x, factor, y, taken = _solve(C, d, aim, method, attempt == 0)
-        steps += taken
+        try:
+            x, factor, y = _solve(C, d, aim, method, attempt == 0, watch)
+        except OutOfTime:
+            break
         h = row_norms(matmul(C, factor))
         radius = ((d - C @ x) / h)[y > 0].min()
-        distance = (b - A @ x) / (radius * row_norms(matmul(A, factor)))
+        distance = distances(A, b, x, radius * factor)
         nearest, held = distance.min(), np.flatnonzero(y[: rows.size] > 0)
-        solution = Solution(x, factor * (radius * nearest), rows[held], y[held] / h[held], steps)
+        solution = Solution(x, factor * (radius * nearest), rows[held], y[held] / h[held])
         depth = max(tol - aim, 0.1 * tol) / n + 4 * n * EPS
         cut = np.flatnonzero(distance < 1 - depth)
-        if cut.size == 0 and not closed:
+        if watch.expired or (cut.size == 0 and not closed):
             break
         if cut.size and nearest > 1 - 100 * depth:
             # Cuts this shallow may come from the error of the solve, not from missing rows.
@@ -86,12 +87,20 @@ def largest(A: Array, b: Array, tol: float, method: str) -> Solution:
             idle = idle[drops[idle] < 2]
             drops[idle] += 1
             rows = np.setdiff1d(rows, idle)
-        fresh = _sample(cut, distance[cut], max(batch, rows.size // 3))
+        fresh = sample(cut, distance[cut], max(batch, rows.size // 3))
         rows = np.union1d(rows, _distinct(A, b, fresh))
     return solution
 
 
-def _sample(rows: Indices, distance: Array, count: int) -> Indices:
+def distances(A: Array, b: Array, x: Array, factor: Array) -> Array:
+    """The distance of each row from x, in radii of the ellipsoid ``x + factor @ ball``."""
+    out = np.empty(len(A))
+    for rows in row_slices(*A.shape):
+        out[rows] = (b[rows] - A[rows] @ x) / row_norms(matmul(A[rows], factor))
+    return out
+
+
+def sample(rows: Indices, distance: Array, count: int) -> Indices:
     """The nearest rows, and as many spread over the rest, since the nearest tend to be alike."""
     if rows.size <= count:
         return rows
@@ -113,27 +122,26 @@ def _distinct(A: Array, b: Array, rows: Indices) -> Indices:
 
 
 def _solve(
-    A: Array, b: Array, tol: float, method: str, shed: bool
-) -> tuple[Array, Array, Array, int]:
-    """The centre, the factor, the multipliers for unit rows in that frame, and the step count."""
+    A: Array, b: Array, tol: float, method: str, shed: bool, watch: Watch
+) -> tuple[Array, Array, Array]:
+    """The centre, the factor, and the multipliers for unit rows in that frame."""
     m, n = A.shape
     A, b, y, x, factor = A.copy(), b.copy(), np.empty(m), np.zeros(n), np.eye(n)
-    if analytic_center(A, b, y, x, factor, 0.5, _CENTERING_STEPS) != CENTERED:
+    if center_in_time(A, b, y, x, factor, 0.5, _CENTERING_STEPS, watch) != CENTERED:
         raise np.linalg.LinAlgError("the working set has no analytic centre")
-    steps = 0
     if method == "f2pd":
         start = (part.copy() for part in (A, b, y, x, factor))
-        steps, found = _f2pd(*start, tol=tol, shed=shed)
+        found = _f2pd(*start, tol=tol, shed=shed, watch=watch)
         if found is not None:
-            return *found, steps
+            return found
         method = "f1pd"  # its shorter steps converge where many faces nearly tie
-    best = subsolvers.run(method, A, b, tol)
-    E = multiplier_frame(A, best.y)
-    return x + factor @ best.x, factor @ E, best.y * row_norms(A @ E) ** 2, steps + best.steps
+    v, y = subsolvers.solve(method, A, b, tol, watch=watch)
+    E = multiplier_frame(A, y)
+    return x + factor @ v, factor @ E, y * row_norms(A @ E) ** 2
 
 
-def _f2pd(*start: Array, tol: float, shed: bool) -> tuple[int, tuple[Array, Array, Array] | None]:
-    """The steps taken, and the centre, factor and multipliers unless the method failed."""
+def _f2pd(*start: Array, tol: float, shed: bool, watch: Watch) -> tuple[Array, Array, Array] | None:
+    """The centre, factor and multipliers, unless the method failed."""
     A, b, y, x, factor = start
     m, n = A.shape
     z, rows, steps = np.empty(m), np.arange(m), 0
@@ -141,16 +149,17 @@ def _f2pd(*start: Array, tol: float, shed: bool) -> tuple[int, tuple[Array, Arra
     goals = [_COARSE_GAP * n, tol] if shed and m > 40 and tol < _COARSE_GAP else [tol]
     for goal in goals:
         gap = math.inf
-        while gap > goal:
+        while gap > goal and not watch.expired:
             work = len(A) ** 2 * (len(A) / 6 + 2 * n)
-            most = min(max(1, int(_CALL_WORK / work)), _NEWTON_STEPS - steps)
+            most = min(max(1, int(watch.call_work / work)), _NEWTON_STEPS - steps)
             taken, gap = f2pd(A, b, y, z, x, factor, goal, most)
             steps += taken
+            watch.note(taken, gap)
             if gap > goal and (taken < most or steps == _NEWTON_STEPS):
-                return steps, None
-        if goal > tol:
+                return None
+        if goal > tol and not watch.expired:
             near = b < _FAR
             A, b, y, z, rows = A[near], b[near], y[near], z[near], rows[near]
     multipliers = np.zeros(m)
     multipliers[rows] = y
-    return steps, (x, factor, multipliers)
+    return x, factor, multipliers
