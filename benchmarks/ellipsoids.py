@@ -1,5 +1,7 @@
 """The two ellipsoid functions beside their fastest peers, and their cost as m grows."""
 
+import multiprocessing
+import time
 import tracemalloc
 from collections.abc import Iterator
 from functools import partial
@@ -10,11 +12,14 @@ from scipy.linalg import cholesky
 from scipy.optimize import linprog
 
 from benchmarks.timing import best_time, print_table, side_by_side
-from cutplane import enclosing_ellipsoid, inscribed_ellipsoid
+from cutplane import InscribedResult, enclosing_ellipsoid, inscribed_ellipsoid
 from oracles.cut import Array
 from tests.problems import ellipsoids as problems
 
 Rows = Iterator[list[object]]
+
+# PolyRound's pipeline is stopped after this many seconds.
+TIME_LIMIT = 150
 
 
 def _polyround(A: Array, b: Array) -> object:
@@ -59,6 +64,57 @@ def _large() -> Rows:
     ours, result = best_time(partial(inscribed_ellipsoid, A, b), 2.0)
     unit, _ = best_time(partial(cholesky, A @ A.T + np.eye(len(A))))
     yield [problems.LARGE_POLYTOPE[0], result.status, result.gap, ours, unit, ours / unit]
+
+
+def _polyround_pipeline(name: str) -> tuple[float, int]:
+    """The seconds from S and bounds to a rounded polytope, and its dimension."""
+    from PolyRound.api import PolyRoundApi
+    from PolyRound.mutable_classes.polytope import Polytope
+    from threadpoolctl import threadpool_limits
+
+    S, lower, upper = problems.flux_model(name)
+    threadpool_limits(1)
+    start = time.perf_counter()
+    polytope = Polytope(*problems.box(lower, upper), S, np.zeros(len(S)))
+    rounded = PolyRoundApi.simplify_transform_and_round(polytope)
+    return time.perf_counter() - start, rounded.A.shape[1]
+
+
+def _rounded(S: Array, lower: Array, upper: Array) -> tuple[InscribedResult, Array, Array]:
+    """The result, and the rows of the polytope in its ellipsoid's frame."""
+    bounds = np.column_stack([lower, upper])
+    result = inscribed_ellipsoid(A_eq=S, b_eq=np.zeros(len(S)), bounds=bounds)
+    center, factor = result.ellipsoid.center, result.ellipsoid.factor
+    return result, np.vstack([factor, -factor]), np.append(upper - center, center - lower)
+
+
+def _flux() -> Rows:
+    for name in problems.FLUX_MODELS:
+        model = problems.flux_model(name)
+        ours, (result, A, _) = best_time(partial(_rounded, *model))
+        row = [name, model[0].shape[1], A.shape[1], result.status, result.gap, ours]
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            try:
+                peer, dimension = pool.apply_async(_polyround_pipeline, (name,)).get(TIME_LIMIT)
+                yield [*row, dimension, peer, peer / ours]
+            except multiprocessing.TimeoutError:
+                yield [*row, "", f"over {TIME_LIMIT}", f"over {TIME_LIMIT / ours:.0f}"]
+
+
+def _networks() -> Rows:
+    for m, per_rate in [(100, 3), (150, 3), (200, 3), (200, 6), (150, 45), (250, 3)]:
+        S, lower, upper = problems.network(np.random.default_rng(m), m, 300, per_rate)
+        given = {"A_eq": S, "b_eq": np.zeros(m), "bounds": np.column_stack([lower, upper])}
+        factor = inscribed_ellipsoid(**given).ellipsoid.factor
+        varying = factor.any(axis=1)
+        (by_hand, _), (equalities, _), (paired, _) = side_by_side(
+            partial(inscribed_ellipsoid, *problems.reduced_by_hand(S, lower, upper, varying)),
+            partial(inscribed_ellipsoid, **given),
+            partial(inscribed_ellipsoid, *problems.as_paired_rows(S, lower, upper)),
+            budget=1,
+        )
+        sizes = [m, per_rate, int(np.count_nonzero(~varying)), factor.shape[1]]
+        yield [*sizes, 1e3 * by_hand, equalities / by_hand, paired / by_hand]
 
 
 def _enclosing() -> Rows:
@@ -112,6 +168,16 @@ def _on_one_thread() -> None:
         "inscribed_ellipsoid and PolyRound",
         ["polytope", "m × n", "status", "gap", "steps", "ms", "PolyRound ms", "times faster"],
         _inscribed(),
+    )
+    print_table(
+        "From S and bounds to a rounded flux polytope, beside PolyRound's whole pipeline",
+        ["model", "rates", "dimension", "status", "gap", "s", "its dimension", "its s", "ratio"],
+        _flux(),
+    )
+    print_table(
+        "Random networks of 300 rates, as a multiple of the time when reduced by hand",
+        ["balances", "entries a rate", "blocked", "dimension", "by hand, ms", "A_eq", "paired"],
+        _networks(),
     )
     print_table(
         "enclosing_ellipsoid and nautilus",

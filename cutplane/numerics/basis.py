@@ -15,6 +15,8 @@ from oracles.cut import Array
 _PROBES = 8
 # Fewer serve to find zeros, where the margin is some hundredfold.
 _ZERO_PROBES = 3
+# Refinement can leave a rounding of a rounding in any entry, magnified by the conditioning.
+FAINT = 1e8 * EPS**2
 # Refinement gains as many digits in a step as the solve has, and this many make the next needless.
 _REFINEMENTS, _SETTLED = 5, 1e-10
 
@@ -59,15 +61,21 @@ class Basis:
         samples[self.columns] = self._solve(self._probes * rounding[:, None])
         return samples
 
-    def refine(self, X: Array, right: Array) -> Array:
-        """Change the basic rows of X so that ``A @ X = right``. Returns their last change."""
+    def refine(self, X: Array, right: Array) -> None:
+        """Change the basic rows of X so that ``A @ X = right``."""
         for _ in range(_REFINEMENTS):
             change = self._solve(residual(self._A, X, right))
             X[self.columns] += change
             largest = np.abs(X).max(axis=0)
             if (np.abs(change).max(axis=0, initial=0.0) <= _SETTLED * largest).all():
                 break
-        return change
+
+    def project(self, x: Array, right: Array) -> Array:
+        """x with its basic variables changed so that ``A @ x = right``."""
+        X = x[:, None].copy()
+        self.refine(X, right[:, None])
+        self._clear(self._A, X, right[:, None], self.columns, False)
+        return X[:, 0]
 
     def solutions(self, right: Array) -> tuple[Array, Array]:
         """A solution in the first column and the null space in the rest, and their rounding."""
@@ -75,30 +83,39 @@ class Basis:
         X, B = np.zeros((n, 1 + k)), np.zeros((self.rows.size, 1 + k))
         X[np.delete(np.arange(n), self.columns), np.arange(1, 1 + k)], B[:, 0] = 1.0, right
         X[self.columns] = self._solve(B - self._A @ X)
-        change = self.refine(X, B)
-        sizes = np.abs(X)
-        sizes[self.columns] += np.abs(change)
-        terms, blur = self._sizes @ sizes + np.abs(B), sizes[self.columns]
-        for probe in self._probes.T[:_ZERO_PROBES]:
-            np.maximum(blur, np.abs(self._solve(terms * probe[:, None])), out=blur)
-        sizes[self.columns] = blur
-        X[np.abs(X) <= NOISE * sizes] = 0.0
-        return X, np.where(X == 0, 0.0, EPS * sizes)
+        self.refine(X, B)
+        blur = self._clear(self._A, X, B, self.columns, False)
+        return X, np.where(X == 0, 0.0, EPS * blur)
 
     def cancel(self, weights: Array) -> Array:
         """`weights` with those of the basis's rows changed, so that the basic columns sum to 0."""
-        y, zero = weights[:, None].copy(), np.zeros((self.rows.size, 1))
         used = np.union1d(self.rows, np.flatnonzero(weights))
-        columns = transposed(self._matrix[used][:, self.columns])
-        y[self.rows] = 0.0
+        A, unknown = transposed(self._matrix[used][:, self.columns]), used.searchsorted(self.rows)
+        y, zero = weights[used, None], np.zeros((self.rows.size, 1))
+        y[unknown] = 0.0
         for _ in range(3):
-            change = self._solve(residual(columns, y[used], zero), True)
-            y[self.rows] += change
-        sizes = np.abs(y)
-        sizes[self.rows] += np.abs(change)
-        blur = np.abs(self._solve(self._probes * (abs(columns) @ sizes[used]), True)).max(axis=1)
-        y[self.rows[np.abs(y[self.rows, 0]) <= NOISE * np.maximum(blur, sizes[self.rows, 0])]] = 0.0
-        return y[:, 0]
+            y[unknown] += self._solve(residual(A, y, zero), True)
+        self._clear(A, y, zero, unknown, True)
+        out = np.zeros(weights.size)
+        out[used] = y[:, 0]
+        return out
+
+    def _clear(self, A: Matrix, X: Array, B: Array, unknown: Indices, transpose: bool) -> Array:
+        """Zero the noise in a refined solution of ``A @ X = B``. Returns each entry's scale."""
+        sizes, scale = abs(A), np.abs(X)
+        terms = sizes @ scale + np.abs(B)
+        for probe in self._probes.T[:_ZERO_PROBES]:
+            response = self._solve(terms * probe[:, None], transpose)
+            scale[unknown] = np.maximum(scale[unknown], np.abs(response))
+        X[np.abs(X) <= NOISE * scale] = 0.0
+        # A faint entry may be real, in odd units. It is if some row cannot do without it.
+        faint = (X != 0) & (np.abs(X) <= FAINT * scale.max(axis=0, initial=0.0))
+        if faint.any():
+            cleared = np.where(faint, 0.0, X)
+            missed = sizes @ np.abs(X - cleared) > NOISE * (sizes @ np.abs(cleared) + np.abs(B))
+            needed = (missed & (np.abs(B - A @ cleared) > np.abs(B - A @ X))).any(axis=0)
+            X[:, ~needed] = cleared[:, ~needed]
+        return scale
 
     def _solve(self, right: Array, transpose: bool = False) -> Array:
         if self._inverse is not None:

@@ -99,3 +99,14 @@ def test_products_are_within_their_error_bounds(seed, n, allowed):
     assert (np.abs(exact(s) - exact(b) + exact(left) @ exact(origin)) <= s_bound).all()
     if allowed == 0:
         assert (bound <= 1e-14 * (1 + row_norms(value))).all()
+
+
+@given(seeds, st.sampled_from([0.0, 1e-17, 1e-33]))
+def test_to_ball_is_not_misled_by_rows_that_are_only_rounding(seed, trace):
+    rng = np.random.default_rng(seed)
+    faint = rng.permutation(7) < 3
+    factor = rng.normal(size=(7, 3)) * np.where(faint, trace, 1.0)[:, None]
+    ellipsoid, u = Ellipsoid(rng.normal(size=7) * ~faint, factor), directions(rng, 5, 3)
+    points = ellipsoid.from_ball(u)
+    assert ellipsoid.to_ball(points) == pytest.approx(u, abs=1e-8)
+    assert ellipsoid.to_ball(points * ~faint) == pytest.approx(u, abs=1e-8)

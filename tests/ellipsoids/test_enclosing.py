@@ -201,3 +201,21 @@ def test_bad_arguments_are_named(points, options, error, name):
 def test_too_many_dimensions_are_refused_before_any_copy(points):
     with pytest.raises(ValueError, match=r"points.*2,000.*Project"):
         enclosing_ellipsoid(points)
+
+
+@given(seeds, st.sampled_from([0.0, 0.1, -3e20, 1e-200]), st.booleans(), st.booleans())
+def test_constant_coordinates_stay_exact(seed, value, collinear, centred):
+    rng = np.random.default_rng(seed)
+    inner, constant = rng.normal(size=(15, 2)), rng.permutation(5) < 2
+    points = np.full((15, 5), value)
+    points[:, ~constant] = np.column_stack([inner, inner.sum(1) if collinear else rng.random(15)])
+    result = enclosing_ellipsoid(points, center=value * constant if centred else None)
+    E = result.ellipsoid
+    u = np.linalg.lstsq(E.factor, (points - E.center).T)[0].T
+    assert result.success
+    assert E.factor.shape == (5, 3 - collinear)
+    assert not E.factor[constant].any()
+    assert (E.center[constant] == value).all()
+    assert np.linalg.norm(u, axis=1).max() <= 1
+    assert E.to_ball(points) == pytest.approx(u, abs=1e-10)
+    assert E.contains(points).all()

@@ -6,9 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import sqrtm
 
-from cutplane import inscribed_ellipsoid
+from cutplane import Cut, Ellipsoid, Inscribed, inscribed_ellipsoid
 from cutplane.ellipsoids.inscribed import subsolvers
-from tests.problems.ellipsoids import random_polytope, sparse_polytope
+from cutplane.ellipsoids.inscribed.ellip import start_after_cuts
+from cutplane.ellipsoids.inscribed.iterate import multiplier_frame
+from cutplane.localizers.polytope import Polytope
+from tests.problems.ellipsoids import box, directions, random_polytope, sparse_polytope
 
 
 def certified_gap(A, b, x, y):
@@ -46,3 +49,29 @@ def test_newton_steps_rank_as_zhang_and_gao_found():
     steps = [inscribed_ellipsoid(A, b, tol=1e-4, method=name).nit for name in names]
     assert steps == sorted(steps)
     assert steps[-1] < 400
+
+
+@given(st.integers(2, 8), st.floats(-0.99, 0.99))
+def test_the_warm_start_lies_in_what_the_cut_leaves_of_the_ball(n, depth):
+    A, b = box([-1] * n, [1] * n)
+    A, b, y = np.vstack([A, np.eye(1, n)]), np.append(b, depth), np.append(np.full(2 * n, 0.5), 0)
+    x, y = start_after_cuts(A, b, y)
+    factor = multiplier_frame(A, y)
+    edge = x + directions(np.random.default_rng(0), 500, n) @ factor.T
+    assert np.linalg.norm(edge, axis=1).max() <= 1 + 1e-12
+    assert edge[:, 0].max() <= depth + 1e-12
+
+
+@pytest.mark.parametrize("n", [2, 5, 30])
+def test_the_warm_start_has_the_volume_that_khachiyan_and_todd_promise(n):
+    A, b = box([-1] * n, [1] * n)
+    A, b, y = np.vstack([A, np.eye(1, n)]), np.append(b, 0), np.append(np.full(2 * n, 0.5), 0)
+    assert np.linalg.det(multiplier_frame(A, start_after_cuts(A, b, y)[1])) >= 0.5 / math.sqrt(n)
+
+
+def test_ellip_needs_no_cold_start_after_central_cuts(monkeypatch):
+    monkeypatch.setattr(Polytope, "_cold", lambda _: None)
+    localizer = Inscribed(subsolver="ellip", gamma=0.99)(Ellipsoid.ball(np.zeros(4), 1))
+    for normal in directions(np.random.default_rng(0), 30, 4):
+        localizer.cut([Cut(normal, normal @ localizer.center())])
+    assert localizer.center() is not None

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.linalg import null_space
 
 from tests.problems.data import arrays
 
@@ -69,3 +70,33 @@ def clusters(rng, m, d, count=4):
     """Points from a few Gaussians with random means and shapes."""
     parts = np.array_split(rng.normal(size=(m, d)), count)
     return np.vstack([part @ rng.normal(size=(d, d)) + 3 * rng.normal(size=d) for part in parts])
+
+
+# Metabolic models, with the dimension of their flux polytope.
+FLUX_MODELS = {"cardiac": 12, "iAB_RBC_283": 130, "iJO1366": 582}
+
+
+def flux_model(name):
+    """S, lower and upper, for S @ v = 0 within bounds."""
+    data = arrays(f"flux/{name}")
+    return data["S"], data["lower"], data["upper"]
+
+
+def network(rng, m, n, per_rate=3):
+    """The same for m random balances of n rates. Half cannot be negative, so some are blocked."""
+    S = rng.choice([-2, -1, -1, 1, 1, 2, 3, 0.5, -0.3], (m, n)) * (
+        rng.random((m, n)) < per_rate / m
+    )
+    return S, -10.0 * (rng.random(n) < 0.5), np.full(n, 10.0)
+
+
+def as_paired_rows(S, lower, upper):
+    """A and b for the same polytope, with each balance as two inequalities."""
+    A, b = box(lower, upper)
+    return np.vstack([S, -S, A]), np.append(np.zeros(2 * len(S)), b)
+
+
+def reduced_by_hand(S, lower, upper, varying):
+    """A and b in an orthonormal basis of the balances, where rates not `varying` are 0."""
+    basis = null_space(S[:, varying])
+    return np.vstack([basis, -basis]), np.append(upper[varying], -lower[varying])

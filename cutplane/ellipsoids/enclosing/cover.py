@@ -55,13 +55,16 @@ def whiten(points: Array, center: Array | None, tol: float) -> Cloud:
         return cloud._replace(origin=low, frame=frame)
     # In these units every coordinate has the same rounding, so one threshold finds the hull.
     scale = power_of_two(np.maximum(-low, high))
+    first = points[0] / scale if center is None else center / scale
     columns /= scale[:, None]
-    X = columns.T
-    origin = X[0] + np.full(m, 1 / m) @ (X - X[0]) if center is None else center / scale
-    Z = X - origin
+    columns -= first[:, None]
+    origin = first
+    if center is None:
+        origin = first + columns.mean(axis=1)
+        columns -= (origin - first)[:, None]
     blur = FLAT_ROUNDINGS * math.sqrt(d) * EPS
     try:
-        Q, _, root = whitened(Z.T, np.full(m, 1 / m))
+        Q, _, root = whitened(columns, np.full(m, 1 / m), overwrite=True)
         inverse = np.linalg.inv(root)
         condition = (np.abs(inverse) @ row_norms(root)).max()
         round_enough = condition < min(_PLAIN_CONDITION, 1e-3 * tol / (d * EPS))
@@ -69,6 +72,8 @@ def whiten(points: Array, center: Array | None, tol: float) -> Cloud:
             return Cloud(origin * scale, root * scale[:, None], Q, False)
     except np.linalg.LinAlgError:
         pass
+    X = points / scale
+    Z = X - origin
     drift = Z.mean(axis=0) if center is None else np.zeros(d)
     turn = np.linalg.svd(np.linalg.qr(Z - drift, mode="r"), full_matrices=False)[2].T
     Y = exact_product(X, turn, origin=origin) - drift @ turn
@@ -86,9 +91,15 @@ def whiten(points: Array, center: Array | None, tol: float) -> Cloud:
 
 def fit(cloud: Cloud, p: Array, centred: bool) -> tuple[Array, Array]:
     """The centre and factor that the weights give, scaled to the farthest point."""
-    mean = np.zeros(len(cloud.Q)) if centred else cloud.Q @ p
-    _, kappa, root = whitened(cloud.Q - mean[:, None], p)
-    root *= math.sqrt(kappa.max())
+    held = (p > 0).nonzero()[0]
+    core = cloud.Q[:, held]
+    mean = np.zeros(len(core)) if centred else core @ p[held]
+    root = whitened(core - mean[:, None], p[held]).root
+    inverse, farthest = np.linalg.inv(root), 0.0
+    for part in row_slices(*cloud.Q.T.shape):
+        u = inverse @ (cloud.Q[:, part] - mean[:, None])
+        farthest = max(farthest, np.einsum("ij,ij->j", u, u).max())
+    root *= math.sqrt(farthest)
     if not cloud.thin:
         return cloud.origin + cloud.frame @ mean, cloud.frame @ root
     center = exact_product(cloud.frame, mean[:, None], plus=cloud.origin[:, None])[:, 0]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutplane.numerics.accurate import gram
+from cutplane.numerics.blocks import row_slices
 from cutplane.numerics.dense import blank, cholesky, multiply, padded
 from cutplane.numerics.jit import kernel
 from oracles.cut import Array
@@ -21,16 +22,20 @@ class Whitened(NamedTuple):
     root: Array
 
 
-def whitened(Q: Array, p: Array) -> Whitened:
+def whitened(Q: Array, p: Array, overwrite: bool = False) -> Whitened:
     """The columns of Q under the weights p. Raises LinAlgError if their moment is singular."""
     n, m = Q.shape
     if Q.size > _KERNEL_SIZE:
-        held = p.nonzero()[0]
-        root = np.asarray(
-            np.linalg.cholesky(gram((Q if held.size == m else Q[:, held]).T, p[held]))
-        )
-        Q = np.linalg.inv(root) @ Q
-        return Whitened(Q, np.einsum("ij,ij->j", Q, Q), root)
+        held = (p > 0).nonzero()[0]
+        parts = row_slices(held.size, n)
+        chosen = parts if held.size == m else (held[part] for part in parts)
+        root = np.asarray(np.linalg.cholesky(sum(gram(Q[:, i].T, p[i]) for i in chosen)))
+        out = Whitened(Q if overwrite else np.empty((n, m)), np.empty(m), root)
+        inverse = np.linalg.inv(root)
+        for part in row_slices(m, n):
+            out.Q[:, part] = block = inverse @ Q[:, part]
+            out.kappa[part] = np.einsum("ij,ij->j", block, block)
+        return out
     out = Whitened(np.empty((n, m)), np.zeros(m), np.zeros((n, n)))
     if not _whiten(np.ascontiguousarray(Q), p, p.nonzero()[0].copy(), *out):
         raise np.linalg.LinAlgError("the weighted points do not span the space")

@@ -56,10 +56,10 @@ def optimize(Q: Array, p: Array, excess: float, away: bool, watch: Watch) -> tup
     Returns the weights, and whether the budget of steps ran out.
     """
     n, m = Q.shape
-    p, alive = p.copy(), np.arange(m)
+    given, p, alive = Q, p.copy(), np.arange(m)
     work, idle, least, newton = 0.0, 0, math.inf, False
     while work < _TOTAL_WORK * (n if away else 1):
-        Q, kappa, root = whitened(Q, p)
+        Q, kappa, root = whitened(Q, p, overwrite=Q is not given)
         worst = float(kappa.max()) - n
         idle = 0 if worst < least or np.log(root.diagonal()).sum() > 1e-14 * n else idle + 1
         least = min(least, worst)

@@ -116,7 +116,7 @@ def enclosing_ellipsoid(
     assert status is not None
     if gap > tol and (spent or watch.expired):
         status = Status.MAX_EVALS if spent else Status.MAX_TIME
-    core_set = p.nonzero()[0]
+    core_set = np.flatnonzero(p > 0)
     return EnclosingResult(
         status=status,
         message=_message(status, ellipsoid, gap, tol, watch.steps),
@@ -143,8 +143,8 @@ def _solve(
         p = np.eye(1, m)[0]
         return *enclose(X, cloud.origin, cloud.frame, p, centred, tol), p, False
     # Khachiyan & Todd (1993), eq. 2.4: a free centre is a fixed one in one more dimension.
-    Q = np.ones((k + (not centred), m))
-    Q[:k] = cloud.Q
+    Q = cloud.Q if centred else np.vstack([cloud.Q, np.ones(m)])
+    Q = np.ascontiguousarray(Q)
     p = method.start(Q, not centred)
     for share in _SHARES:
         # The gap is ½ k ln(1 + excess / k).

@@ -15,7 +15,7 @@ from cutplane.numerics.accurate import exact_product, gram, row_norms
 from oracles.cut import Array
 
 # A row computed from other data is wrong by a few roundings of its terms.
-_ROW_ROUNDINGS = 4.0
+ROW_ROUNDINGS = 4.0
 # Before a set is called empty its rows get this much more, for terms that cancelled unseen.
 _LAST_CHANCE = 8.0
 # Each step can shrink or stretch the set tenfold, and floats span 600 such factors.
@@ -47,7 +47,7 @@ class Empty(NamedTuple):
 
 def row_rounding(A: Array, b: Array, x: Array, frame: Array) -> Array:
     """By how much the rounding of the data leaves each row uncertain, over an ellipsoid."""
-    return _ROW_ROUNDINGS * EPS * (np.abs(A) @ (np.abs(x) + row_norms(frame)) + np.abs(b))
+    return ROW_ROUNDINGS * EPS * (np.abs(A) @ (np.abs(x) + row_norms(frame)) + np.abs(b))
 
 
 def find_center(

@@ -6,7 +6,7 @@ import numpy as np
 
 from cutplane.ellipsoids.inscribed.analytic_center import CENTERED, center_in_time
 from cutplane.ellipsoids.inscribed.centering import row_rounding
-from cutplane.ellipsoids.inscribed.working_set import distances, sample
+from cutplane.ellipsoids.inscribed.working_set import distances, distinct, sample
 from cutplane.ellipsoids.watch import Watch
 from cutplane.numerics.accurate import gram, matmul, row_norms
 from cutplane.numerics.blocks import Indices, row_slices
@@ -14,8 +14,8 @@ from oracles.cut import Array
 
 # The start is believed if no row's rounding is more than this share of its slack.
 _CLEARLY_WIDE = 0.02
-# Enough steps for any thinness that it could be believed about.
-_STEPS = 60
+# Enough steps for most polytopes that are not flat. A flat one uses them all.
+STEPS = 60
 # A tall polytope is centred on this many of its rows a dimension, and then on those that cut.
 _SAMPLE, _ROUNDS = 200, 8
 
@@ -28,22 +28,31 @@ class Dikin(NamedTuple):
     rows: Indices | None = None
 
 
-def quick_start(A: Array, b: Array, blur: Array | None, watch: Watch) -> Dikin | None:
+def quick_start(
+    A: Array, b: Array, blur: Array | None, watch: Watch, steps: int = STEPS
+) -> Dikin | None:
     """The frame of ``A @ x <= b``, if that is plainly bounded and not flat.
 
-    `blur` is how uncertain each b is, beyond its own rounding.
+    `blur` is the rounding in each entry of ``[b | A]``, if the rows come from an elimination.
     """
     m, n = A.shape
     if n == 0:
         return Dikin(np.empty(0), np.empty((0, 0)))
     start = _on_a_sample(A, b, watch) if m > 10 * _SAMPLE * n else None
-    start = start or _on_all_rows(A, b, watch)
+    if start is None and blur is not None:
+        # Variables that equalities tie together have parallel bounds, of which one pair counts.
+        lengths = row_norms(A)
+        nearest = distinct(A / lengths[:, None], b / lengths, np.arange(m))
+        start = _on_all_rows(A[nearest], b[nearest], watch, steps)
+        start = start and start._replace(rows=nearest)
+    elif start is None:
+        start = _on_all_rows(A, b, watch, steps)
     if start is None:
         return None
     for rows in row_slices(m, n):
         rounding = row_rounding(A[rows], b[rows], start.x, start.frame)
         if blur is not None:
-            rounding += blur[rows]
+            rounding += blur[rows] @ np.append(1.0, np.abs(start.x) + row_norms(start.frame))
         if not (rounding < _CLEARLY_WIDE * (b[rows] - A[rows] @ start.x)).all():
             return None
     return start
@@ -54,7 +63,7 @@ def _on_a_sample(A: Array, b: Array, watch: Watch) -> Dikin | None:
     m, n = A.shape
     rows = sample(np.arange(m), b, _SAMPLE * n)
     for _ in range(_ROUNDS):
-        start = _on_all_rows(A[rows], b[rows], watch)
+        start = _on_all_rows(A[rows], b[rows], watch, STEPS)
         if start is None:
             break
         distance = distances(A, b, start.x, start.frame)
@@ -65,7 +74,7 @@ def _on_a_sample(A: Array, b: Array, watch: Watch) -> Dikin | None:
     return None
 
 
-def _on_all_rows(A: Array, b: Array, watch: Watch) -> Dikin | None:
+def _on_all_rows(A: Array, b: Array, watch: Watch, steps: int) -> Dikin | None:
     m, n = A.shape
     if m <= n:
         return None
@@ -74,7 +83,7 @@ def _on_all_rows(A: Array, b: Array, watch: Watch) -> Dikin | None:
     apart = np.abs(d[d != 0])
     margin = float(np.partition(apart, apart.size // 2)[apart.size // 2]) if apart.size else 1.0
     rows = A / lengths[:, None]
-    if center_in_time(rows, d, np.empty(m), x, frame, margin, _STEPS, watch) != CENTERED:
+    if center_in_time(rows, d, np.empty(m), x, frame, margin, steps, watch) != CENTERED:
         return None
     # The kernel's own rows drift, and can close a ray. A ray makes Newton's decrement 1 or more.
     C = matmul(A, frame) / (b - A @ x)[:, None]

@@ -10,8 +10,8 @@ from cutplane.ellipsoids.inscribed.centering import Empty
 from cutplane.ellipsoids.inscribed.constraints import ALTERNATIVE
 from cutplane.ellipsoids.inscribed.dikin import Dikin
 from cutplane.ellipsoids.watch import Watch
-from cutplane.numerics.accurate import matmul, power_of_two
-from cutplane.numerics.basis import Basis
+from cutplane.numerics.accurate import matmul, power_of_two, row_norms
+from cutplane.numerics.basis import FAINT, Basis
 from cutplane.numerics.blocks import Indices, largest_entries, residual
 from cutplane.numerics.echelon import NOISE, independent
 from cutplane.verification.polyhedron import (
@@ -25,7 +25,10 @@ from oracles.cut import Array
 
 
 class Reduced(NamedTuple):
-    """The rows `faces` over `scale`, as ``A @ w <= b ± blur`` for ``x = solutions @ (1, w)``."""
+    """The rows `faces` over `scale`, as ``A @ w <= b`` for ``x = solutions @ (1, w)``.
+
+    `blur` is the rounding that the elimination left in each entry of ``[b | A]``.
+    """
 
     A: Array
     b: Array
@@ -68,12 +71,14 @@ def reduce(polyhedron: Polyhedron, hull: Hull | None) -> Reduced:
     A, b = A[faces], b[faces]
     C, blur = A @ X[:, 1:], abs(A) @ rounding
     C[np.abs(C) <= NOISE / EPS * blur[:, 1:]] = 0.0
-    d, d_blur = residual(A, X[:, :1], b[:, None])[:, 0], blur[:, 0] + EPS * np.abs(b)
+    d = residual(A, X[:, :1], b[:, None])[:, 0]
+    blur[:, 0] += EPS * np.abs(b)
+    blur[:, 1:][C == 0] = 0.0
     largest = largest_entries(C)
     varies = largest > 0
     scale = power_of_two(largest[varies])
-    C, d, d_blur = C[varies] / scale[:, None], d[varies] / scale, d_blur[varies] / scale
-    return Reduced(C, d, d_blur, faces[varies], X, scale)
+    C, d, blur = C[varies] / scale[:, None], d[varies] / scale, blur[varies] / scale[:, None]
+    return Reduced(C, d, blur, faces[varies], X, scale)
 
 
 def along(polyhedron: Polyhedron, hull: Hull, solutions: Array, start: Dikin) -> Dikin:
@@ -84,8 +89,16 @@ def along(polyhedron: Polyhedron, hull: Hull, solutions: Array, start: Dikin) ->
     right[:, 0] = polyhedron.b[hull.basis.rows]
     hull.basis.refine(X, right)
     constant = ~solutions[:, 1:].any(axis=1)
-    X[constant, 0], X[constant, 1:] = solutions[constant, 0], 0.0
-    return Dikin(X[:, 0].copy(), X[:, 1:].copy())
+    X[constant, 1:] = 0.0
+    # A constant that is 0 but for rounding becomes 0, unless a small row needs that rounding.
+    A, b = polyhedron.A[hull.basis.rows], right[:, 0]
+    x, extent = np.where(constant, solutions[:, 0], X[:, 0]), row_norms(X)
+    while True:
+        missed = np.abs(A @ x - b) > NOISE * (abs(A) @ np.maximum(extent, np.abs(x)) + np.abs(b))
+        needed = (x != X[:, 0]) & (missed @ abs(A) > 0) & (extent > FAINT * extent.max())
+        if not needed.any():
+            return Dikin(x, X[:, 1:].copy())
+        x[needed] = X[needed, 0]
 
 
 def with_constant_rows(
@@ -131,10 +144,3 @@ def farkas(polyhedron: Polyhedron, weights: Array, near: Array, watch: Watch) ->
     rows = np.flatnonzero((weights != 0) | polyhedron.equal)
     chosen, columns = independent(polyhedron.A[rows], watch.pause, np.abs(weights[rows]))
     return Empty(Basis(polyhedron.A, rows[chosen], columns).cancel(weights), near)
-
-
-def onto(polyhedron: Polyhedron, hull: Hull, x: Array) -> Array:
-    """x with its basic variables changed to lie on the hull."""
-    X = x[:, None].copy()
-    hull.basis.refine(X, polyhedron.b[hull.basis.rows, None])
-    return X[:, 0]

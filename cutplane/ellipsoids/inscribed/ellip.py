@@ -116,9 +116,10 @@ def start_after_cuts(A: Array, b: Array, y: Array) -> tuple[Array, Array] | None
     The rows have unit length in the frame of the last ellipsoid, whose multipliers are `y`, and 0
     for the cuts. Returns a centre and multipliers, or None if that centre is not inside.
 
-    In half of the unit ball, the centre and the short semi-axis are both √n/(n + 1), which the
-    paper rounds to 1/√n. Its cuts are central and come singly. Here a deep or shallow cut scales
-    that length by the height of the cap, and several cuts are taken in turn.
+    The paper's cuts are central and come singly. Here several are taken in turn, at any depth. A
+    cut at −sin φ leaves a cap, which holds ellipsoids with one semi-axis of cos θ·sin(θ − φ) and
+    the rest of cos θ. The largest has tan θ·tan(θ − φ) = 1/n. For a central cut its centre is
+    √n/(n + 1) from the last, which the paper rounds to 1/√n.
     """
     n = A.shape[1]
     x, frame, y = np.zeros(n), np.eye(n), y.copy()
@@ -129,10 +130,9 @@ def start_after_cuts(A: Array, b: Array, y: Array) -> tuple[Array, Array] | None
         if not depth > -1:
             return None
         if depth < 1:
-            # The cap is 1 + depth high. This share of it also leaves the ball whole at depth 1.
-            share = math.sqrt(n) / (n + 1)
-            axis = (1 + depth) * (share + max(depth, 0.0) * (0.5 - share))
-            across = math.sqrt((1 - min(depth, 0.0) ** 2) * n / (n + 1))
+            phi = -math.asin(depth)
+            theta = (phi + math.acos(math.cos(phi) * (n - 1) / (n + 1))) / 2
+            across, axis = math.cos(theta), math.cos(theta) * math.sin(theta - phi)
             along = frame @ row / length
             x += (depth - axis) * along
             frame = across * frame + (axis - across) * np.outer(along, row / length)

@@ -11,7 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutplane._checks import EPS
-from cutplane.ellipsoids.inscribed.centering import Center, Empty, find_center, row_rounding
+from cutplane.ellipsoids.inscribed.centering import (
+    ROW_ROUNDINGS,
+    Center,
+    Empty,
+    find_center,
+    row_rounding,
+)
 from cutplane.ellipsoids.watch import Watch
 from cutplane.numerics.accurate import exact_product, power_of_two, row_norms
 from cutplane.numerics.blocks import Mask
@@ -53,12 +59,12 @@ def implied_equalities(A: Array, b: Array) -> Mask | None:
 
 
 def classify(A: Array, b: Array, blur: Array | None, watch: Watch) -> Shape | Empty:
-    """The shape of a polyhedron with no zero row. `blur` is how uncertain each b is, if it is."""
+    """The shape of a polyhedron with no zero row. `blur` is the rounding in ``[b | A]``."""
     m, n = A.shape
     weights = np.zeros(m)
     # A row that slackens along a ray neither empties the set nor flattens it. Without such rows,
     # and without the variables that the rest do not need, the set is bounded.
-    rows = np.flatnonzero(_level_along_rays(A, watch)) if m else np.arange(0)
+    rows = np.flatnonzero(_level_along_rays(A, blur, watch)) if m else np.arange(0)
     if rows.size == 0:
         return Shape(weights, None)
     if rows.size < m:
@@ -73,7 +79,7 @@ def classify(A: Array, b: Array, blur: Array | None, watch: Watch) -> Shape | Em
     least = EPS * (np.abs(A) @ _finest_scales(A, b, reach * scale))
     start = np.zeros(scale.size), np.diag(reach * scale), np.maximum(b, 0) + reach * widths
     if blur is not None:
-        least = np.maximum(least, 4 * blur[rows])
+        least = np.maximum(least, ROW_ROUNDINGS * blur[rows, 0])
     center = find_center(A, b, *start, least, watch)
     if isinstance(center, Empty):
         near = np.zeros(n)
@@ -83,14 +89,18 @@ def classify(A: Array, b: Array, blur: Array | None, watch: Watch) -> Shape | Em
     return Shape(weights, center if A.shape == (m, n) else None)
 
 
-def _level_along_rays(A: Array, watch: Watch) -> Mask:
+def _level_along_rays(A: Array, blur: Array | None, watch: Watch) -> Mask:
     """The implied equalities of the cone ``A @ d <= 0``."""
     scale, columns = _basic_columns(A)
     A = A[:, columns] * scale[columns]
-    A /= power_of_two(row_norms(A))[:, None]
+    lengths = power_of_two(row_norms(A))
+    A /= lengths[:, None]
     m, n = A.shape
     frame = np.linalg.inv(np.linalg.qr(A, mode="r"))
     origin, give = np.zeros(n), row_rounding(A, np.zeros(m), np.zeros(n), frame)
+    if blur is not None:
+        extent = scale[columns] * row_norms(frame)
+        give = np.maximum(give, ROW_ROUNDINGS * (blur[:, 1 + columns] @ extent) / lengths)
     # One more row, which keeps the sum of the slacks below m, cuts the cone down to a polytope.
     total = exact_product(np.full((1, m), -1.0), A)
     offsets = np.zeros(m + 1)

@@ -13,7 +13,7 @@ import numpy as np
 from cutplane._checks import EPS
 from cutplane.ellipsoids.arguments import MAX_DIMENSIONS
 from cutplane.ellipsoids.inscribed.centering import Empty
-from cutplane.ellipsoids.inscribed.dikin import Dikin, quick_start
+from cutplane.ellipsoids.inscribed.dikin import STEPS, Dikin, quick_start
 from cutplane.ellipsoids.inscribed.elimination import (
     Reduced,
     along,
@@ -21,7 +21,6 @@ from cutplane.ellipsoids.inscribed.elimination import (
     farkas,
     given_hull,
     joined,
-    onto,
     reduce,
     weighted_hull,
     with_constant_rows,
@@ -68,9 +67,11 @@ def presolve(polyhedron: Polyhedron, watch: Watch) -> Frame | Empty:
         reduced = None
         if not (untried and (k > MAX_DIMENSIONS or m * k * k > _QUICK_WORK)):
             reduced = reduce(polyhedron, hull)
-            start = quick_start(*reduced[:3], watch)
+            # Once linear programs have had their say, what is left is likely thin and not flat.
+            steps = STEPS if untried or hull is None else 3 * STEPS
+            start = quick_start(*reduced[:3], watch, steps)
             if start is not None:
-                return _lifted(polyhedron, hull, reduced, start)
+                return _settled(polyhedron, hull, reduced, start)
         if untried:
             untried, found = False, _by_linear_programs(polyhedron, hull, watch)
             if isinstance(found, Empty):
@@ -90,10 +91,9 @@ def presolve(polyhedron: Polyhedron, watch: Watch) -> Frame | Empty:
             if hull.basis.nullity >= k:
                 raise np.linalg.LinAlgError("the equalities found remove no dimension")
         elif shape.center is None:
-            ray = _lifted(polyhedron, hull, reduced, Dikin(np.zeros(k), np.empty((k, 0))))
-            return ray if isinstance(ray, Empty) else ray._replace(start=None)
+            return _settled(polyhedron, hull, reduced, None)
         else:
-            return _lifted(polyhedron, hull, reduced, Dikin(shape.center.x, shape.center.frame))
+            return _settled(polyhedron, hull, reduced, Dikin(shape.center.x, shape.center.frame))
 
 
 def presolve_around(polyhedron: Polyhedron, center: Array, watch: Watch) -> Frame | Empty:
@@ -132,16 +132,20 @@ def presolve_around(polyhedron: Polyhedron, center: Array, watch: Watch) -> Fram
     return Frame(hull, Dikin(center, start.frame))
 
 
-def _lifted(
-    polyhedron: Polyhedron, hull: Hull | None, reduced: Reduced, start: Dikin
+def _settled(
+    polyhedron: Polyhedron, hull: Hull | None, reduced: Reduced, start: Dikin | None
 ) -> Frame | Empty:
+    """`start` in the caller's variables, unless a row that is constant on the hull fails there."""
     if hull is None or reduced.solutions is None:
         return Frame(None, start)
-    rows = reduced.faces if start.rows is None else reduced.faces[start.rows]
-    start = along(polyhedron, hull, reduced.solutions, start)._replace(rows=rows)
-    extent = np.abs(start.x) + row_norms(start.frame)
-    hull = with_constant_rows(polyhedron, hull, reduced, start.x, extent)
-    return broken_row(polyhedron, hull, start.x, start.frame) or Frame(hull, start)
+    if start is None:
+        x, frame = reduced.solutions[:, 0], reduced.solutions[:, :0]
+    else:
+        rows = reduced.faces if start.rows is None else reduced.faces[start.rows]
+        start = along(polyhedron, hull, reduced.solutions, start)._replace(rows=rows)
+        x, frame = start.x, start.frame
+    hull = with_constant_rows(polyhedron, hull, reduced, x, np.abs(x) + row_norms(frame))
+    return broken_row(polyhedron, hull, x, frame) or Frame(hull, start)
 
 
 def _by_linear_programs(
@@ -157,8 +161,8 @@ def _by_linear_programs(
         return empty if empty is not None and check_empty(polyhedron, *empty) else None
     nowhere = np.empty((x.size, 0))
     if hull is not None:
-        empty = broken_row(polyhedron, hull, onto(polyhedron, hull, x), nowhere)
-        if empty is not None:
+        empty = broken_row(polyhedron, hull, hull.basis.project(x, b[hull.basis.rows]), nowhere)
+        if empty is not None and check_empty(polyhedron, *empty):
             return empty
     # The vertex's small entries may be rounding left by its large ones, or may be real.
     for extent in (np.full(x.size, np.abs(x).max()), np.abs(x)):
@@ -166,7 +170,8 @@ def _by_linear_programs(
         if weights is None:
             break
         smaller = weighted_hull(polyhedron, weights, watch)
-        missed = off_hull(polyhedron, smaller, onto(polyhedron, smaller, x), nowhere)
+        point = smaller.basis.project(x, b[smaller.basis.rows])
+        missed = off_hull(polyhedron, smaller, point, nowhere)
         if not missed.any() and is_forced(polyhedron, smaller):
             return smaller
     return None

@@ -52,7 +52,7 @@ def largest(A: Array, b: Array, tol: float, method: str, watch: Watch) -> Soluti
     rows = np.flatnonzero(b < beyond)
     # A sample of the rows may be unbounded. A far simplex closes it, until it is not needed.
     sampled = closed = rows.size > 8 * n + 120
-    rows = _distinct(A, b, sample(rows, b[rows], 2 * batch) if sampled else rows)
+    rows = distinct(A, b, sample(rows, b[rows], 2 * batch) if sampled else rows)
     tol = min(tol, _ROUND_TOL) if sampled else tol
     aim = 0.2 * tol if sampled else tol
     drops, solution = np.zeros(m, dtype=np.int8), None
@@ -88,7 +88,7 @@ def largest(A: Array, b: Array, tol: float, method: str, watch: Watch) -> Soluti
             drops[idle] += 1
             rows = np.setdiff1d(rows, idle)
         fresh = sample(cut, distance[cut], max(batch, rows.size // 3))
-        rows = np.union1d(rows, _distinct(A, b, fresh))
+        rows = np.union1d(rows, distinct(A, b, fresh))
     return solution
 
 
@@ -110,7 +110,7 @@ def sample(rows: Indices, distance: Array, count: int) -> Indices:
     return rows[np.union1d(np.argpartition(distance, half)[:half], spread)]
 
 
-def _distinct(A: Array, b: Array, rows: Indices) -> Indices:
+def distinct(A: Array, b: Array, rows: Indices) -> Indices:
     """The nearest of each family of parallel rows. One dropped in error comes back if it cuts."""
     key = A[rows] @ np.sin(np.arange(1.0, A.shape[1] + 1) ** 2)
     order = key.argsort()
