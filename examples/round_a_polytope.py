@@ -10,16 +10,17 @@ import cutplane
 
 balances = np.array([[1, -1, -1, 0, 0, 0], [0, 1, 0, -1, 0, -1], [0, 0, 1, 0, -1, 1]])
 lower, upper = np.array([0, 0, 0, 0, 0, -0.005]), np.array([1000, 1000, 2, 1000, 1000, 0.005])
-faces, limits = np.vstack([np.eye(6), -np.eye(6)]), np.concatenate([upper, -lower])
 
-A, b = np.vstack([faces, balances, -balances]), np.concatenate([limits, np.zeros(6)])
-result = cutplane.inscribed_ellipsoid(A, b)
+result = cutplane.inscribed_ellipsoid(
+    A_eq=balances, b_eq=np.zeros(3), bounds=np.column_stack([lower, upper])
+)
 ellipsoid = result.ellipsoid
 print(result.message)
 print("semi-axes:", ellipsoid.semi_axes)
 
 # Hit-and-run in the ellipsoid's frame, where the balances hold by construction.
-rows, room = faces @ ellipsoid.factor, limits - faces @ ellipsoid.center
+rows = np.vstack([ellipsoid.factor, -ellipsoid.factor])
+room = np.concatenate([upper - ellipsoid.center, ellipsoid.center - lower])
 rng = np.random.default_rng(0)
 u, walk = np.zeros(rows.shape[1]), []
 for direction in rng.normal(size=(5_000, u.size)):
