@@ -205,6 +205,7 @@ class FixedPointClient(Client[FixedPointResult]):
         best, spent = self._best(), self._next if isinstance(self._next, Spent) else None
         known.record.pin([best, known.least])
         accepted = statement.residual_tol is not None and best.residual <= statement.residual_tol
+        accepted = accepted and not self._account().doubted
         # One evaluation tests nothing, so it can end the run only if no other is to be had.
         tested = known.record.count > 1 or spent or not known.accuracy.measured
         ending = accepted or spent or (self._enough() and tested)

@@ -1,6 +1,7 @@
 """Which rule runs when."""
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
@@ -23,9 +24,12 @@ from cutplane.steps.fixed_point.tarski import Tarski, half_width
 from cutplane.steps.protocol import Spent
 from oracles.cut import Array
 
-# If a stencil proves nothing, a localizer starts this many arms per variable around it. Where the
-# map is affine, that gains too little to be worth O(n⁴) arithmetic in more variables than these.
-_AROUND_STENCIL, _CHEAP_SIZE = 100, 50
+# If a stencil proves nothing, a localizer starts this many arms per variable around it. That can
+# gain a digit or so, which is not worth O(n⁴) arithmetic in more variables than these.
+_AROUND_STENCIL, _CHEAP_SIZE = 100, 64
+
+# With residual_tol, evaluations are spent on eigenvalues only in this many variables.
+_CHEAP_LOOK = 25
 
 # After a bracket has failed, the next waits until the residual has fallen to this share.
 _RETRY = 1e-2
@@ -67,13 +71,15 @@ class Auto(Rule):
 
     @property
     def account(self) -> Account:
-        return attrs.evolve(self._search.account, best=self._best.index, finding=self._finding)
+        doubted = isinstance(self._interlude, Arnoldi)
+        own: dict[str, Any] = {"best": self._best.index, "finding": self._finding}
+        return attrs.evolve(self._search.account, doubted=doubted, **own)
 
     @property
     def _best(self) -> Sample:
         guard = self._guard
         guarded = guard is self._search and guard is not None and self._statement.q is None
-        return guard.fast.descent.least if guard and guarded else self._known.least
+        return guard.best if guard and guarded else self._known.least
 
     def learn(self, sample: Sample) -> None:
         (self._interlude or self._search).learn(sample)
@@ -126,9 +132,19 @@ class Auto(Rule):
         if wanted and self._tried and (arm := arm_length(known, best, gain)):
             self._tried = 0.0
             return Stencil(known, best, arm, gain)
+        if guard and self._may_repel(guard, best):
+            return Arnoldi(known, best)
         if settled and self._finding is None and self._method != "banach":
             return None if statement.contracts else Arnoldi(known, best)
         return None
+
+    def _may_repel(self, guard: Guard, best: Sample) -> bool:
+        """Whether a residual that would end the run should wait for a look at the eigenvalues."""
+        wanted = self._statement.residual_tol
+        if wanted is None or best.residual > wanted or self._finding or not guard.active:
+            return False
+        jumped = not np.array_equal(best.x, guard.anchor.x)
+        return jumped and best.x.size <= _CHEAP_LOOK and guard.fast.anderson.secants.growth() > 1
 
     def _after(self, interlude: Rule, reason: Reason) -> Spent | None:
         """Act on how an interlude ended. Gives the end of the run, if that is what it means."""
@@ -136,13 +152,20 @@ class Auto(Rule):
             self._finding, guard = reason, self._guard
             if reason == Reason.REPELS and guard is not None and guard.active:
                 self._search, self._finding, self._may_cut = guard, None, False
-                guard.reject()
+                guard.reject(repelled=True)
         elif isinstance(interlude, Stencil):
             if reason == Reason.CONTINUUM:
                 self._finding = reason
                 return Spent(Reason.ROUNDING)
             self._may_cut, self._finding = reason == Reason.DONE, Reason.DONE
-            self._may_cut &= interlude.kinked or self._statement.size <= _CHEAP_SIZE
+            self._may_cut &= self._statement.size <= _CHEAP_SIZE
+            self._may_cut &= interlude.attainable <= self._statement.goal(interlude.center.x)
+            if not self._may_cut and reason == Reason.DONE and isinstance(self._search, Localized):
+                return (
+                    Spent(Reason.ROUNDING)
+                    if self._guard and self._guard.fast.descent.settled()
+                    else None
+                )
             if self._may_cut:
                 reach = _AROUND_STENCIL * self._statement.size * interlude.arm
                 self._localize(reach * self._statement.norm.stretch)
@@ -171,4 +194,4 @@ class Auto(Rule):
         if self._statement.q is not None:
             self._guard.learn(self._known.record[self._known.record.count - 1])
         else:
-            self._guard.reject()
+            self._guard.reject(repelled=False)

@@ -45,10 +45,12 @@ class Account:
 
     Attributes:
         best: The evaluation to answer with, where the least residual may mislead.
+        doubted: Whether the rule is still looking into what kind of point that is.
         finding: `REPELS` or `CONTINUUM`, if that point seems to be of such a kind.
     """
 
     best: int | None = None
+    doubted: bool = False
     finding: Reason | None = None
     enclosure: Ellipsoid | None = None
     restarts: int = 0

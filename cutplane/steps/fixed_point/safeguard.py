@@ -8,6 +8,7 @@ from cutplane.problems.fixed_points.knowledge import Knowledge
 from cutplane.problems.fixed_points.record import Sample
 from cutplane.steps.fixed_point.anderson import Anderson
 from cutplane.steps.fixed_point.descent import Descent
+from cutplane.steps.fixed_point.macqueen_porteus import MacQueenPorteus
 from cutplane.steps.fixed_point.newton_krylov import NewtonKrylov, can_probe
 from cutplane.steps.fixed_point.rule import Reason, Rule
 from cutplane.steps.protocol import Spent
@@ -20,20 +21,24 @@ _PATIENCE = 8
 # that fail to before they hand back. Both double with each such return.
 _ANDERSON_TURN, _NEWTON_TURN = 20, 10
 
+# A Krylov space of this size that has not halved the residual shows a slow cycle. It doubles too.
+_LONG_KRYLOV = 128
+
 
 class Safeguarded(Rule):
     """When Anderson steps stall, plain steps go on from the best point.
 
-    With q < 1 in a norm that has no cuts, they take turns with `NewtonKrylov` steps.
+    With q < 1 in a norm that has no cuts, they take turns with `NewtonKrylov` steps, and where
+    those are slow too, with `MacQueenPorteus`.
     """
 
     def __init__(self, known: Knowledge, start: Sample) -> None:
         super().__init__(known)
         self.anderson, self.descent = Anderson(known, start), Descent(known, start)
-        self._newton: NewtonKrylov | None = None
+        self._detour: NewtonKrylov | MacQueenPorteus | None = None
         self._shortest, self._patience = math.inf, _PATIENCE
         self._idle = self._plain_left = self._turn_began = 0
-        self._turn, self._stranded = 1, False
+        self._turn, self._long_krylov, self._stranded = 1, _LONG_KRYLOV, False
 
     def learn(self, sample: Sample) -> None:
         descent = self.descent
@@ -44,8 +49,8 @@ class Safeguarded(Rule):
             self.anderson.learn(sample)
             return
         descent.note(sample)
-        if self._newton is not None:
-            self._newton.learn(sample)
+        if self._detour is not None:
+            self._detour.learn(sample)
             return
         self.anderson.learn(sample)
         better = self.anderson.size < self._shortest or not descent.since_improved
@@ -59,8 +64,8 @@ class Safeguarded(Rule):
         if ending := self.descent.ending():
             return ending
         self._switch()
-        if self._newton is not None:
-            return self._newton.suggest()
+        if self._detour is not None:
+            return self._detour.suggest()
         return self.anderson.last.target if self._plain_left else self.anderson.suggest()
 
     def _switch(self) -> None:
@@ -70,7 +75,14 @@ class Safeguarded(Rule):
         # Plain steps halve the residual within 1/(1 − q), so no halving takes over 50 + 4/(1 − q).
         if statement.contracts and idle > 50 + 3 / (1 - statement.factor):
             self._fall_back(1)
-        elif (newton := self._newton) is not None:
+        elif isinstance(self._detour, MacQueenPorteus):
+            if isinstance(self._detour.suggest(), Spent):
+                self._fall_back(0)
+        elif self._lacks_cuts() and min(idle, self.anderson.secants.count) > self._long_krylov:
+            self._fall_back(0)
+            self._detour = MacQueenPorteus(self._known, descent.least, self._long_krylov // 2)
+            self._long_krylov *= 2
+        elif (newton := self._detour) is not None:
             newton.steps *= bool(idle)
             if newton.steps > self._turn * _NEWTON_TURN or not can_probe(
                 self._known, descent.least
@@ -78,17 +90,20 @@ class Safeguarded(Rule):
                 self._turn, self._turn_began = 2 * self._turn, idle
                 self._fall_back(0)
         elif self._newton_is_due():
-            self._newton = NewtonKrylov(self._known, self.anderson.secants, descent.least)
+            self._detour = NewtonKrylov(self._known, self.anderson.secants, descent.least)
         elif self._idle > self._patience and self.anderson.stride == 1:
             self._fall_back(self._idle)
             self._patience += 2
 
+    def _lacks_cuts(self) -> bool:
+        return self._statement.contracts and self._statement.norm.order != 2
+
     def _newton_is_due(self) -> bool:
-        if not self._statement.contracts or self._statement.norm.order == 2:
+        if not self._lacks_cuts():
             return False
         stalled = self.descent.pace.idle - self._turn_began > self._turn * _ANDERSON_TURN
         return stalled and self.anderson.kinked and can_probe(self._known, self.descent.least)
 
     def _fall_back(self, plain_steps: int) -> None:
         self.anderson.restart(self.descent.least)
-        self._newton, self._idle, self._plain_left = None, 0, plain_steps
+        self._detour, self._idle, self._plain_left = None, 0, plain_steps

@@ -76,6 +76,16 @@ class Secants:
         """The unit vector that the latest change added to the span of the others."""
         return self._Q[self.count - 1]
 
+    def growth(self) -> float:
+        """The largest modulus of an eigenvalue of the map, as far as the secants show it."""
+        k = self.count
+        images = self._Q[:k] @ self._images[:k].T
+        try:
+            model = np.linalg.solve(images - np.triu(self._R[:k, :k]), images)
+            return float(np.abs(np.linalg.eigvals(model)).max(initial=0.0))
+        except np.linalg.LinAlgError:
+            return math.inf
+
     def unexplained(self, step: Array) -> Array:
         """The part of the residual `step` that no combination of the secants cancels."""
         Q = self._Q[: self.count]

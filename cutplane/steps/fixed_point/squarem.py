@@ -1,4 +1,9 @@
-"""Squared extrapolation (Varadhan and Roland, 2008), which goes where plain iteration would."""
+"""Squared extrapolation (Varadhan and Roland, 2008), which goes where plain iteration would.
+
+A leap has their third step length, and is followed by a plain step. The paper keeps a leap that
+raises the likelihood. There is none here, so a leap is kept unless the plain steps after it have
+turned back or grown sharply.
+"""
 
 import numpy as np
 
@@ -16,54 +21,77 @@ _DIVERGED = 1e12
 # Growth that outpaces x is stopped this early, before the map overflows.
 _EXPLODED = 100.0
 
+# A leap is undone if the residual grew this many times, or turned back and kept this share.
+_GROWN, _TURNED = 3.0, 0.2
+
+# Longer leaps come only after a calm stretch, and always stir up fast modes for a while.
+_CHECKED = 64
+
 
 class Squarem(Rule):
-    """Plain steps and ever longer squared ones, until the residual has fallen `depth` times."""
+    """Leaps from `start` until the residual is `depth` times below its peak.
+
+    Attributes:
+        last: The latest evaluation that is taken to be on the way of plain iteration.
+    """
 
     def __init__(self, known: Knowledge, start: Sample, depth: float) -> None:
         super().__init__(known)
-        self._scale, self._depth = max(start.size, 1.0), depth
-        self._trail, self.last, self._safe = [start], start, start
+        self._scale, self._depth, self._longest = max(start.size, 1.0), depth, 2.0
+        self._trail, self.last = [start], start
         self._point: Array | Spent = start.target
-        self._longest, self._peak = 2.0, 0.0
-        self._leapt = False
+        self._peak, self._alpha = 0.0, 1.0
 
     def suggest(self) -> Array | Spent:
         return self._point
 
     def learn(self, sample: Sample) -> None:
-        if not sample.finite:
-            self._point = self._safe.target if self._leapt else Spent(Reason.NON_FINITE)
-            self._trail, self.last, self._leapt = [self._safe], self._safe, False
-            self._longest = max(self._longest / 8, 1.0)
-            return
-        if self._runs_off(sample):
-            self._point = Spent(Reason.DIVERGED)
+        if not sample.finite or self._runs_off(sample):
+            if self._alpha > 1:
+                self._undo()
+            else:
+                self._point = Spent(Reason.DIVERGED if sample.finite else Reason.NON_FINITE)
             return
         self._trail.append(sample)
-        self.last, self._point = sample, sample.target
+        self._point = sample.target
         if len(self._trail) < 3:
             return
-        self._peak = max(self._peak, sample.move)
-        if sample.move <= self._peak / self._depth:
-            self._point = Spent(Reason.DONE)
+        if 1 < self._alpha <= _CHECKED and self._strayed(sample):
+            self._undo()
             return
-        before = self._trail[1]
+        self._longest *= 2 if self._alpha == self._longest else 1
+        self.last, self._peak = sample, max(self._peak, sample.move)
+        if sample.move <= max(self._peak / self._depth, self._known.accuracy.jitter(sample)):
+            self._point = Spent(Reason.DONE)
+        else:
+            self._leap(*self._trail[1:])
+
+    def _leap(self, before: Sample, last: Sample) -> None:
         first = before.target - before.x
-        bend = sample.target - sample.x - first
+        bend = last.target - last.x - first
         alpha = float(np.clip(length(first) / (length(bend) or 1e-300), 1, self._longest))
-        if alpha == self._longest:
-            self._longest *= 2
-        point = before.x + alpha * (2 * first + alpha * bend)
-        self._point, self._trail = self._statement.region.pull_in(point), []
-        self._safe, self._leapt = sample, alpha > 1
+        self._point, self._trail, self._alpha = last.target, [], 1.0
+        # An edge of the region may hold plain iteration fast, so a leap does not go onto one.
+        while alpha > 1:
+            point = before.x + alpha * (2 * first + alpha * bend)
+            if self._statement.region.pull_in(point) is point:
+                self._point, self._alpha = point, alpha
+                return
+            alpha /= 2
+
+    def _undo(self) -> None:
+        self._point, self._trail = self.last.target, [self.last]
+        self._longest, self._alpha = max(self._alpha / 4, 1.0), 1.0
+
+    def _strayed(self, sample: Sample) -> bool:
+        turned = (sample.target - sample.x) @ (self.last.target - self.last.x) < 0
+        return bool(sample.move > (_TURNED if turned else _GROWN) * self.last.move)
 
     def _runs_off(self, sample: Sample) -> bool:
         if sample.residual > 2 * sample.move + self._known.accuracy.jitter(sample):
-            return True
+            return self._alpha > 1 or not sample.move
         if sample.move < _EXPLODED * self._scale:
             return False
-        old, new = (
-            s.move / max(self._statement.norm(s.x), self._scale) for s in (self.last, sample)
-        )
+        before = self._trail[-1] if self._trail else self.last
+        old, new = (s.move / max(self._statement.norm(s.x), self._scale) for s in (before, sample))
         return sample.move > _DIVERGED * self._scale or new > max(2 * old, 10.0)

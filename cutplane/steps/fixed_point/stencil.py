@@ -36,7 +36,7 @@ class Stencil(Rule):
     It ends with `CONTINUUM` if another point, too far away for any proof, is fixed as well.
 
     Attributes:
-        kinked: Whether the map is far from affine across the stencil.
+        attainable: About the least bound that any number of cuts could prove.
     """
 
     def __init__(self, known: Knowledge, center: Sample, arm: float, gain: float) -> None:
@@ -49,7 +49,7 @@ class Stencil(Rule):
         self._taken = self._tries = 0
         self._inverse: Array | None = None
         self._point = self._next_arm()
-        self.kinked = False
+        self.attainable = n * n * known.accuracy.error(center) / 8
 
     def suggest(self) -> Array | Spent:
         point = self._point
@@ -90,15 +90,16 @@ class Stencil(Rule):
         """Go out where the residual changes least, and let chord steps cancel the rest of it."""
         (ahead, behind), center = self._steps - (self.center.fx - self.center.x), self.center
         slopes = (ahead - behind) / 2
-        self.kinked = not length((ahead + behind).ravel()) <= _KINK * length(slopes.ravel())
+        kinked = not length((ahead + behind).ravel()) <= _KINK * length(slopes.ravel())
         if not np.isfinite(slopes).all():
             return Spent(Reason.DONE)
         left, values, right = np.linalg.svd(slopes)
         error = self._known.accuracy.jitter(center)
+        self.attainable *= 1 if kinked else 2 * self.arm / values[-1]
         steep = values > max(4 * error * math.sqrt(center.x.size), values[-1])
         self._inverse = (right[steep].T / values[steep]) @ left[:, steep].T @ self._arms
         way, sizes = left[:, -1] @ self._arms, np.linalg.norm(self._steps, axis=2)
-        if self.kinked and sizes.min() <= error:
+        if kinked and sizes.min() <= error:
             side, axis = divmod(int(sizes.argmin()), center.x.size)
             way = (1 - 2 * side) * self._arms[axis]
         distance = _AWAY * max(self._statement.goal(center.x), self.arm)
