@@ -114,6 +114,8 @@ class BallProof(ContractionProof):
         need(0 <= self.q < 1, "q is not below 1")
         (away, s, δ), q = self._evaluations(ar, 1), ar(self.q)
         r = self._norm(s)
+        if (self.points[0] == self.x).all():  # no other ball reaches less far from its own point
+            return ((r + δ) / (-q + 1)).high[0]
         balls = [(s * 0, (r + δ) / (-q + 1)), (s, (q * r + δ) / (-q + 1))]
         if self.order == 2:
             balls.append(self._balls(s, δ))

@@ -26,7 +26,7 @@ class Accuracy:
         unit: The rounding error, as a share of the values.
         measured: Whether the noise was stated or has been measured.
         seen: The error that is assumed on top of the others because the evaluations showed it.
-        revision: Counts the changes, after which earlier bounds no longer stand.
+        revision: Counts the changes.
     """
 
     def __init__(self, statement: Statement) -> None:
@@ -49,6 +49,13 @@ class Accuracy:
         A map's own terms are as large as its fixed point, even where its value is small.
         """
         return self._floor + self.seen + self.unit * (sample.size + distance)
+
+    def hidden(self, sample: Sample) -> float:
+        """A further error that Banach's bound can afford to assume, unless `noise` was stated.
+
+        An inner solver that starts from x misses by a share of its step, and does so smoothly.
+        """
+        return sample.residual if self._statement.noise is None else 0.0
 
     def entry_errors(self, sample: Sample) -> Array:
         """The same for each entry of the value."""
@@ -85,7 +92,10 @@ class Accuracy:
 
     def allow(self, near: Sample, deviation: float, factor: float) -> None:
         """Assume from now on an error of at least `factor` times `deviation`."""
-        statement = self._statement
-        room = statement.goal(near.x) * ((1 - statement.factor) or _USUAL_MARGIN) / 4
-        self.seen = max(self.seen, factor * deviation, min(_AMPLE * deviation, room))
+        self.seen = max(self.seen, factor * deviation, min(_AMPLE * deviation, self.room(near)))
         self.revision += 1
+
+    def room(self, near: Sample) -> float:
+        """An error that would still let the goal be reached with ease."""
+        statement = self._statement
+        return statement.goal(near.x) * ((1 - statement.factor) or _USUAL_MARGIN) / 4

@@ -37,6 +37,8 @@ class Contradiction:
         rounding = _ROUNDINGS * np.finfo(float).eps * (known.least.size + min(extent, 1.0))
         margin = _SMALL if self.ratio is None else 1 - known.statement.factor
         explained = max(4 * accuracy.jitter(known.least), rounding)
+        if not self.is_gross(known):
+            explained = max(explained, accuracy.seen)
         return self.excess <= max(explained, _SMALL * margin * extent)
 
     def is_gross(self, known: Knowledge) -> bool:

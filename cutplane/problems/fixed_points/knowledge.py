@@ -3,7 +3,6 @@
 import math
 
 import attrs
-import numpy as np
 
 from cutplane.numerics.deadline import Deadline
 from cutplane.problems.fixed_points.accuracy import Accuracy
@@ -45,14 +44,18 @@ class Knowledge:
         move = residual if target is fx else norm(target - x)
         return Sample(index, x, fx, residual, size, target, move)
 
-    def add(self, x: Array, answer: np.ndarray) -> Sample:
-        self.accuracy.note_precision(answer)
-        sample = self.sample(x, answer.astype(np.float64, copy=False), self.record.count)
+    def add(self, x: Array, fx: Array) -> Sample:
+        sample = self.sample(x, fx, self.record.count)
         self.record.add(sample)
         old, new = (s.residual + self.accuracy.jitter(s) for s in (self.least, sample))
         if new < (old if sample.residual < self.least.residual else old / 16):
             self.least = sample
         return sample
+
+    @property
+    def revision(self) -> tuple[int, bool]:
+        """Changes whenever the assumptions do, after which earlier bounds no longer stand."""
+        return self.accuracy.revision, self.expansion is None
 
     @property
     def extent(self) -> float:
@@ -65,4 +68,13 @@ class Knowledge:
         if margin <= 0 or not sample.finite:
             return math.inf
         rounding = 1e-13 + 64 * self.statement.norm.rounding
-        return (sample.residual + self.accuracy.error(sample)) / margin * (1 + rounding)
+        error = self.accuracy.error(sample) + self.accuracy.hidden(sample)
+        return (sample.residual + error) / margin * (1 + rounding)
+
+    def beyond_region(self) -> bool:
+        """Whether Banach's bound puts the fixed point outside the region."""
+        statement, least = self.statement, self.least
+        if not (statement.region.limited and statement.contracts):
+            return False
+        reach = statement.factor * self.distance(least) + self.accuracy.error(least)
+        return statement.region.gap(least.fx) > statement.norm.stretch * reach

@@ -11,15 +11,16 @@ import numpy as np
 
 from cutplane.problems.fixed_points.knowledge import Knowledge
 from cutplane.problems.fixed_points.norms import length
+from cutplane.problems.fixed_points.printed import last_place
 from cutplane.problems.fixed_points.record import Sample
 from oracles.cut import Array
 
 # Where the points lie, in spacings. The last is evaluated only if the others leave a doubt.
-_PLACES = (1.0, 1.73205, 3.14159, 3.87298, 5.19615)
+_PLACES = tuple(map(math.sqrt, (1.1, 3, 10, 15, 27)))
 
 # The spacing, as a share of the problem's scale: well above the resolution of float32, while the
 # cubic term of a smooth map stays below that of float64.
-_SPACING = 1e-6
+_SPACING = 3e-6
 
 # Where the map leaves its argument as it is, the spacing grows by this factor, up to that share.
 _WIDENING, _WIDEST = 30.0, 1e-3
@@ -29,6 +30,9 @@ _FACTOR, _LONE_FACTOR = 5.0, 30.0
 
 # Noise leaves no few points smooth to this share of the whole misfit, but a kink does.
 _KINK = 1e-5
+
+# The entries, and the earlier values, that are searched for a last decimal place.
+_SHOWN = 30
 
 
 class Ray:
@@ -40,13 +44,15 @@ class Ray:
 
     def __init__(self, known: Knowledge, base: Sample, bound: float) -> None:
         statement = known.statement
+        margin, jitter = (1 - statement.factor) or _SPACING, known.accuracy.jitter(base)
+        bound = min(bound, (base.residual + jitter) / margin)
         self._known, self.base, self._bound = known, base, bound
         extent, size = statement.norm(statement.region.start - base.x), base.size
         self._scale = max(extent, size) or 1.0
         self._spacing = max(
             _SPACING * min(extent, size),
             min(statement.goal(base.x), _SPACING * (extent or self._scale)),
-            10 * known.accuracy.jitter(base) if size else _SPACING * self._scale,
+            10 * jitter if size else _SPACING * self._scale,
         )
         # Kinks through the fixed point cross the ray at about `bound`. Stay clear of them.
         clearance = 30 * math.sqrt(statement.size * bound) * math.sqrt(self._spacing)
@@ -54,7 +60,8 @@ class Ray:
         self._direction = self._way_inside()
         self._places: list[float] = []
         self._changes: list[Array] = []
-        self._left = len(_PLACES)
+        self._values: list[Array] = []
+        self._left, self._laziness = len(_PLACES), 0.0
         self.point = self._next()
 
     def expects(self, x: Array) -> bool:
@@ -73,27 +80,39 @@ class Ray:
             moved = norm(sample.x - base.x)
             self._places.append(moved / self._spacing)
             self._changes.append(sample.fx - base.fx)
+            self._values.append(sample.fx[:_SHOWN].copy())
         enough = len(self._places) == 4 and not self._offset and self._quiet(self._misfit()[0])
         self.point = None if enough else self._next()
 
     def noise(self) -> tuple[float, float]:
         """The noise's standard deviation in the problem's norm, and a factor that bounds it."""
-        if self._changes and not any(change.any() for change in self._changes):
-            return self._last_place() / 2, 2.0
+        known = self._known
+        earlier = [s.fx[:_SHOWN] for s in known.record.latest(_SHOWN)]
+        error = np.full(self.base.x.size, last_place(earlier, self._values) / 2)
+        printed = known.statement.norm.envelope(error), 2.0
+        return max(self._roughness(), printed, (self._laziness, _FACTOR), key=math.prod)
+
+    def _roughness(self) -> tuple[float, float]:
         deviation, factor = self._misfit(with_base=not self._offset)
-        if len(self._places) < len(_PLACES) or self._quiet(deviation):
+        # A kink is worth telling from noise only if noise of this size would cost the success.
+        room = self._known.accuracy.room(self.base) * self._known.statement.contracts
+        if len(self._places) < len(_PLACES) or factor * deviation <= room or self._quiet(deviation):
             return deviation, factor
         beyond = self._misfit(with_base=False)
         if beyond[0] < _KINK * deviation or self._quiet(beyond[0]):
             # Only the answer is out of line. A kink through the fixed point explains a little.
-            return beyond if deviation <= 2 * self._bound else (deviation, factor)
+            if deviation > 2 * self._bound:
+                return deviation, factor
+            return max(beyond, (room / factor * (self.base.residual == 0), factor))
         straightest = min(self._bends(), default=math.inf)
         return (straightest if straightest < _KINK * deviation else deviation), factor
 
     def _bends(self) -> Iterator[float]:
         """How far each three points in a row are from a line along which the map changes."""
         places, changes = [0.0, *self._places], [0 * self._changes[0], *self._changes]
-        for i in range(bool(self._offset), len(places) - 2):
+        # A map that leaves the answer as it is may be idle there, and smooth only further out.
+        idle = not self._offset and self.base.residual <= self._known.accuracy.jitter(self.base)
+        for i in range(bool(self._offset), 1 if idle else len(places) - 2):
             (t0, t1, t2), (y0, y1, y2) = places[i : i + 3], changes[i : i + 3]
             if (y0 != y2).any():
                 yield self._known.statement.norm(y1 - y0 - (t1 - t0) / (t2 - t0) * (y2 - y0))
@@ -131,6 +150,8 @@ class Ray:
         # An inner solver that starts from x does nothing where x is good enough for it.
         idle = statement.norm((sample.fx - sample.x) - (base.fx - base.x)) <= jitter
         if idle and (1 - statement.factor) * spacing > 4 * jitter:
+            if spacing <= _WIDEST * known.extent:  # any further, and q is to blame
+                self._laziness = (1 - statement.factor) * _WIDENING * spacing
             return _WIDENING * spacing if _WIDENING * spacing <= _WIDEST * self._scale else 0.0
         return 0.0
 
@@ -155,29 +176,3 @@ class Ray:
         spread = np.linalg.eigvalsh(misfits @ misfits.T)
         independent = spread.size > 1 and spread[-2] > spread[-1] / 10
         return deviation, _FACTOR if independent else _LONE_FACTOR
-
-    def _last_place(self) -> float:
-        """The decimal place to which the latest values were rounded, or 0.
-
-        A map that is constant along the ray may be so in truth, or be printed to a few digits.
-        """
-        values = {s.fx.tobytes(): s.fx for s in self._known.record.latest(50)}
-        rows = np.array(list(values.values())[-3:])
-        if len(rows) < 2:
-            return 0.0
-        places = np.array([[_decimals(entry) for entry in row[:20].tolist()] for row in rows])
-        # Exact arithmetic on short numbers lengthens them at every step.
-        finest = places.max(axis=0)
-        rounded = (
-            ((places == finest).sum(axis=0) > 1) & (finest > 1) & (np.ptp(rows[:, :20], 0) > 0)
-        )
-        if not rounded.any():
-            return 0.0
-        place = 10.0 ** -float(finest[rounded].min())
-        return self._known.statement.norm.envelope(np.full(rows.shape[1], place))
-
-
-def _decimals(number: float) -> int:
-    """The digits after the point in the shortest text for `number`."""
-    digits, exponent = np.format_float_scientific(number, trim="-").split("e")
-    return len(digits.partition(".")[2]) - int(exponent)

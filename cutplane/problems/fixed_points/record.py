@@ -60,13 +60,21 @@ class Record:
             return self._samples[index - self.count]
         return self._pinned[index]
 
+    def find(self, index: int | None) -> Sample | None:
+        """That evaluation, if it is kept and finite."""
+        try:
+            sample = None if index is None else self[index]
+        except LookupError:
+            return None
+        return sample if sample and sample.finite else None
+
     def add(self, sample: Sample) -> None:
         self._samples.append(sample)
         self.count += 1
 
     def pin(self, samples: Iterable[Sample]) -> None:
         """Keep these until the next call, however old they get."""
-        self._pinned = {sample.index: sample for sample in samples}
+        self._pinned = {sample.index: sample for sample in samples if sample.finite}
 
     def since(self, count: int) -> list[Sample]:
         """The evaluations after the first `count`, oldest first."""

@@ -64,14 +64,14 @@ class Region:
             gap = max(gap, length(x - np.clip(x, *self.box)) * (1 - self._rounding))
         return gap
 
-    def faces(self) -> list[Cut]:
-        """The finite faces of the box, opposite ones in a row."""
+    def faces(self, *, pinned: bool = False) -> list[Cut]:
+        """The finite faces of the box, opposite ones in a row. Equal ends count if `pinned`."""
         if self.box is None:
             return []
         size = self.center.size
         return [
             Cut(sign * np.eye(1, size, i)[0], sign * end[i])
-            for i in np.flatnonzero(self.box[0] < self.box[1]).tolist()
+            for i in np.flatnonzero((self.box[0] < self.box[1]) | pinned).tolist()
             for sign, end in zip((-1, 1), self.box, strict=True)
             if abs(end[i]) < NO_LIMIT
         ]

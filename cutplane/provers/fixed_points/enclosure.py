@@ -107,7 +107,7 @@ class _Cuts:
 def _faces(known: Knowledge, x: Array) -> tuple[Array, Array, Array]:
     """The region's normals, their offsets from `x`, and a 1 for the one that is the ball's."""
     region = known.statement.region
-    rows = [(cut.normal, -cut.violation(x), 0.0) for cut in region.faces()]
+    rows = [(cut.normal, -cut.violation(x), 0.0) for cut in region.faces(pinned=True)]
     if region.radius < np.inf and (distance := float(np.linalg.norm(x - region.center))):
         rows.append(((x - region.center) / distance, region.radius - distance, 1.0))
     normals, offsets, on_ball = (np.array([row[i] for row in rows]) for i in range(3))

@@ -14,6 +14,7 @@ from cutplane.problems.fixed_points.consistency import against_q
 from cutplane.problems.fixed_points.knowledge import Knowledge
 from cutplane.problems.fixed_points.norms import InnerProductNorm
 from cutplane.problems.fixed_points.record import Sample
+from cutplane.problems.fixed_points.statement import Statement
 from cutplane.provers.fixed_points.bracket import bracket
 from cutplane.provers.fixed_points.enclosure import enclosure
 from cutplane.provers.fixed_points.suggestions import Enclosure, Pair
@@ -27,36 +28,49 @@ _QUIET = 1e-11
 
 @attrs.define(eq=False)
 class Claim:
-    """A fixed point is within `bound` of `center`."""
+    """A fixed point is within `bound` of `center`. The lesser of two has the smaller bound."""
 
     center: Sample
     bound: float = math.inf
+    _grounds: Sample | Pair | Enclosure | None = None
     _proof: proofs.FixedPointProof | None = None
-    _error: float | None = None
-    _suggestion: Pair | Enclosure | None = None
+    _moved: "Claim | None" = None
 
     @classmethod
     def of_ball(cls, known: Knowledge, sample: Sample) -> "Claim":
         """Banach's bound. There is one at each step, so it is certified only when it is read."""
         bound = known.distance(sample)
-        return cls(sample, bound, None, known.accuracy.error(sample, bound))
+        return cls(sample, bound, sample if bound < math.inf else None)
+
+    @classmethod
+    def of_proof(cls, center: Sample, proof: proofs.FixedPointProof | None) -> "Claim":
+        return cls(center, math.inf if proof is None else proof.bound, None, proof)
+
+    def __lt__(self, other: "Claim") -> bool:
+        return self.bound < other.bound
+
+    def meets(self, statement: Statement) -> bool:
+        return self.bound <= statement.goal(self.center.x)
+
+    def proof(self, known: Knowledge) -> proofs.FixedPointProof | None:
+        if self._proof is None and (proof := _checked(known, self.center, self._grounds)._proof):
+            self._proof = attrs.evolve(proof, bound=max(proof.bound, self.bound))
+        return self._proof
+
+    def renewed(self, known: Knowledge) -> "Claim":
+        """What can be proved about the same point under changed assumptions."""
+        if isinstance(self._grounds, Pair | Enclosure):
+            return attempt(known, self.center, self.bound)
+        return Claim(known.least)
 
     def moved_to_least(self, known: Knowledge) -> "Claim":
-        """This claim, or one about a later point whose residual is clearly smaller."""
+        """This claim, or what its grounds prove of a later point with a far smaller residual."""
         least = known.least
         if least.index < self.center.index or 2 * least.residual >= self.center.residual:
             return self
-        moved = _checked(known, least, self._suggestion)
-        return min(Claim.of_ball(known, least), moved, key=lambda claim: claim.bound)
-
-    def proof(self, known: Knowledge) -> proofs.FixedPointProof | None:
-        if self._error is not None and self.bound < math.inf:
-            fields = _fields(known, self.center, [self.center], errors=[self._error])
-            proof = certify(proofs.BallProof(**fields, q=known.statement.factor))
-            if proof is not None and proof.bound < math.inf:
-                self._proof = attrs.evolve(proof, bound=max(proof.bound, self.bound))
-            self._error = None
-        return self._proof
+        if self._moved is None or self._moved.center is not least:
+            self._moved = _checked(known, least, self._grounds)
+        return self._moved
 
 
 def residual_proof(known: Knowledge, center: Sample) -> proofs.FixedPointProof | None:
@@ -76,9 +90,9 @@ def attempt(known: Knowledge, center: Sample, radius: float) -> Claim:
         cuts = faces  # the region's edge stands in for a sign
     else:
         cuts = not (known.expansion or (statement.monotone and statement.q is None))
-    while cuts and claim.bound > statement.goal(center.x):
+    while cuts and not claim.meets(statement):
         other = _checked(known, center, enclosure(known, center, radius, faces=faces))
-        claim = min(claim, other, key=lambda claim: claim.bound)
+        claim = min(claim, other)
         # The best weights depend on how far the cuts must hold.
         cuts, radius = other.bound < radius / 8, other.bound
     return claim
@@ -97,7 +111,9 @@ def _region_is_credible(known: Knowledge, center: Sample) -> bool:
     )
 
 
-def _checked(known: Knowledge, center: Sample, suggestion: Pair | Enclosure | None) -> Claim:
+def _checked(
+    known: Knowledge, center: Sample, suggestion: Sample | Pair | Enclosure | None
+) -> Claim:
     try:
         proof = None if suggestion is None else certify(_assemble(known, center, suggestion))
     except LookupError:
@@ -109,13 +125,18 @@ def _checked(known: Knowledge, center: Sample, suggestion: Pair | Enclosure | No
         slack = center.residual - known.accuracy.error(center) - (1 + proof.q) * proof.bound
         if slack > 0:
             return Claim(center)
-    return Claim(center, proof.bound, proof, None, suggestion)
+    return Claim(center, proof.bound, suggestion, proof)
 
 
 def _assemble(
-    known: Knowledge, center: Sample, suggestion: Pair | Enclosure
+    known: Knowledge, center: Sample, suggestion: Sample | Pair | Enclosure
 ) -> proofs.FixedPointProof:
     statement, record = known.statement, known.record
+    if isinstance(suggestion, Sample):
+        sample = suggestion if suggestion is center else record[suggestion.index]
+        error = known.accuracy.error(sample, known.distance(sample)) + known.accuracy.hidden(sample)
+        fields = _fields(known, center, [sample], errors=[error])
+        return proofs.BallProof(**fields, q=statement.factor)
     if isinstance(suggestion, Pair):
         ends = [record[suggestion.rising], record[suggestion.falling]]
         if not statement.monotone:

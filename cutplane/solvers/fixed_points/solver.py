@@ -17,7 +17,8 @@ from cutplane.problems.fixed_points.knowledge import Knowledge
 from cutplane.problems.fixed_points.norms import InnerProductNorm, parse_norm
 from cutplane.problems.fixed_points.region import Region
 from cutplane.problems.fixed_points.statement import Statement
-from cutplane.solvers.fixed_points.client import FixedPointClient, FixedPointResult
+from cutplane.solvers.fixed_points.client import FixedPointClient
+from cutplane.solvers.fixed_points.result import FixedPointResult
 from cutplane.status import Status
 from oracles.cut import Array
 

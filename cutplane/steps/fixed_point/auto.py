@@ -1,7 +1,6 @@
 """Which rule runs when."""
 
 import math
-from typing import Any
 
 import attrs
 import numpy as np
@@ -71,9 +70,13 @@ class Auto(Rule):
 
     @property
     def account(self) -> Account:
-        doubted = isinstance(self._interlude, Arnoldi)
-        own: dict[str, Any] = {"best": self._best.index, "finding": self._finding}
-        return attrs.evolve(self._search.account, doubted=doubted, **own)
+        return attrs.evolve(
+            self._search.account,
+            best=self._best.index,
+            doubted=isinstance(self._interlude, Arnoldi),
+            needed=self._interlude.account.needed if self._interlude else (),
+            finding=self._finding,
+        )
 
     @property
     def _best(self) -> Sample:

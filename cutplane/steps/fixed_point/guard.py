@@ -19,6 +19,10 @@ _PATIENCE = 20
 # How far the residual must fall before fast steps get another turn, and how that grows each time.
 _DEPTH, _DEEPER = 8.0, 4.0
 
+# Plain iteration may be slow for good. So fast steps get a turn after this many leaping ones all
+# the same, and are forgiven one more sign for each so many. The turns double.
+_TURN = 25
+
 # Plain iteration is taken not to converge if leaps fail to halve its residual for this long.
 _GIVE_UP = 1_500
 
@@ -50,6 +54,7 @@ class Guard(Rule):
         self._flow: Squarem | None = None
         self._flow_pace, self._depth = Pace(), _DEPTH
         self._repelled = self._plain_turn = False
+        self._followed = self._turn_ends = self._pardons = 0
         self._credit, self._pace = float(_HEAD_START), Pace()
 
     @property
@@ -69,6 +74,7 @@ class Guard(Rule):
         """Abandon the fast steps."""
         self._flow = Squarem(self._known, self.anchor, self._depth)
         self._depth *= _DEEPER
+        self._turn_ends = 2 * self._followed + _TURN
         self._repelled |= repelled
 
     def learn(self, sample: Sample) -> None:
@@ -76,6 +82,7 @@ class Guard(Rule):
         if self._flow is not None:
             self._flow_pace.note(sample.move)
             self._flow.learn(sample)
+            self._followed += 1
         elif self.active and not sample.finite and not plain:
             self.reject(repelled=False)
         elif self._plain_turn and plain and sample.finite:
@@ -91,10 +98,12 @@ class Guard(Rule):
         if (flow := self._flow) is not None:
             point = flow.suggest() if self._flow_pace.idle < _GIVE_UP else Spent(Reason.DIVERGED)
             if not isinstance(point, Spent):
-                return point
+                if self._followed < self._turn_ends:
+                    return point
+                point = Spent(Reason.DONE)
             if point.reason == Reason.NON_FINITE and not self._repelled:
                 return point
-            self._flow = None
+            self._flow, self._pardons = None, self._followed // _TURN
             self.active = point.reason == Reason.DONE
             self.anchor = flow.last if self.active else self._known.least
             self.fast = Safeguarded(self._known, self.anchor)
@@ -126,5 +135,5 @@ class Guard(Rule):
             )
         if descent.least.move <= 10 * NEAR_ROUNDING * self._known.accuracy.error(last):
             return False
-        against_flow = (point - last.x) @ (last.target - last.x) < 0
-        return bool(against_flow or descent.pace.idle > _PATIENCE)
+        self._pardons -= int((point - last.x) @ (last.target - last.x) < 0)  # against the flow
+        return self._pardons < 0 or descent.pace.idle > max(_PATIENCE, self._followed // 2)

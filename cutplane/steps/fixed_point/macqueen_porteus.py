@@ -20,7 +20,7 @@ _PATIENCE = 12
 
 
 class MacQueenPorteus(Rule):
-    """For q < 1, in runs of `length`. The shift is made in the max norm, while it proves to be right."""
+    """For q < 1, in runs of `length`. The shift is made in the max norm, unless it misleads."""
 
     def __init__(self, known: Knowledge, start: Sample, length: int) -> None:
         super().__init__(known)

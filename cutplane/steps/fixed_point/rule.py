@@ -46,11 +46,13 @@ class Account:
     Attributes:
         best: The evaluation to answer with, where the least residual may mislead.
         doubted: Whether the rule is still looking into what kind of point that is.
+        needed: Evaluations that the record should keep for a proof to come.
         finding: `REPELS` or `CONTINUUM`, if that point seems to be of such a kind.
     """
 
     best: int | None = None
     doubted: bool = False
+    needed: tuple[int, ...] = ()
     finding: Reason | None = None
     enclosure: Ellipsoid | None = None
     restarts: int = 0

@@ -22,10 +22,10 @@ _DIVERGED = 1e12
 _EXPLODED = 100.0
 
 # A leap is undone if the residual grew this many times, or turned back and kept this share.
-_GROWN, _TURNED = 3.0, 0.2
+_GROWN, _TURNED = 10.0, 0.2
 
 # Longer leaps come only after a calm stretch, and always stir up fast modes for a while.
-_CHECKED = 64
+_CHECKED = 32
 
 
 class Squarem(Rule):

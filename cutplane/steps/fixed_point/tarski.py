@@ -6,7 +6,7 @@ import numpy as np
 
 from cutplane.problems.fixed_points.knowledge import Knowledge
 from cutplane.problems.fixed_points.record import Sample
-from cutplane.steps.fixed_point.rule import Ready, Reason, Rule
+from cutplane.steps.fixed_point.rule import Account, Ready, Reason, Rule
 from cutplane.steps.fixed_point.safeguard import Safeguarded
 from cutplane.steps.protocol import Spent
 from oracles.cut import Array
@@ -39,8 +39,13 @@ class Tarski(Rule):
         self._shift = max(self._least, math.sqrt(error) * math.sqrt(width))
         self._budget = 4 * known.record.count + 50 if thorough else 0
         self._side, self._radius = 1, 0.0
+        self._ends: tuple[int, ...] = ()
         self._shifted: Safeguarded | None = None
         self._point: Array | Spent = self._inside(center.x + max(width, self._least))
+
+    @property
+    def account(self) -> Account:
+        return Account(needed=self._ends)
 
     def suggest(self) -> Array | Spent:
         point = self._point
@@ -56,6 +61,7 @@ class Tarski(Rule):
             sample.finite
             and (side * (sample.x - sample.fx) > known.accuracy.entry_errors(sample)).all()
         ):
+            self._ends += (sample.index,)
             self._found(offset, distance)
             return
         self._budget -= 1
