@@ -4,6 +4,8 @@ What is zero but for rounding comes out as an exact zero. The effect of rounding
 a few solves with random right sides, since a bound on it would need the whole inverse.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from cutplane._checks import EPS
@@ -16,9 +18,11 @@ _PROBES = 8
 # Fewer serve to find zeros, where the margin is some hundredfold.
 _ZERO_PROBES = 3
 # Refinement can leave a rounding of a rounding in any entry, magnified by the conditioning.
-FAINT = 1e8 * EPS**2
+_FAINT = 1e8 * EPS**2
 # Refinement gains as many digits in a step as the solve has, and this many make the next needless.
 _REFINEMENTS, _SETTLED = 5, 1e-10
+# Solutions are found this many at a time, so that they stay in the cache.
+_BATCH = 128
 
 
 class Basis:
@@ -77,15 +81,25 @@ class Basis:
         self._clear(self._A, X, right[:, None], self.columns, False)
         return X[:, 0]
 
-    def solutions(self, right: Array) -> tuple[Array, Array]:
-        """A solution in the first column and the null space in the rest, and their rounding."""
+    def solutions(self, right: Array, pause: Callable[[], object]) -> tuple[Array, Array]:
+        """A solution in the first column and the null space in the rest, and their rounding.
+
+        `pause` is called now and then, and may raise to end the work.
+        """
         n, k = self._A.shape[1], self.nullity
-        X, B = np.zeros((n, 1 + k)), np.zeros((self.rows.size, 1 + k))
-        X[np.delete(np.arange(n), self.columns), np.arange(1, 1 + k)], B[:, 0] = 1.0, right
-        X[self.columns] = self._solve(B - self._A @ X)
-        self.refine(X, B)
-        blur = self._clear(self._A, X, B, self.columns, False)
-        return X, np.where(X == 0, 0.0, EPS * blur)
+        solutions, rounding = np.zeros((n, 1 + k)), np.empty((n, 1 + k))
+        solutions[np.delete(np.arange(n), self.columns), np.arange(1, 1 + k)] = 1.0
+        for first in range(0, 1 + k, _BATCH):
+            pause()
+            batch = np.s_[:, first : first + _BATCH]
+            X = solutions[batch].copy()
+            B = np.zeros((self.rows.size, X.shape[1]))
+            B[:, 0] = 0.0 if first else right
+            X[self.columns] = self._solve(B - self._A @ X)
+            self.refine(X, B)
+            scale = self._clear(self._A, X, B, self.columns, False)
+            solutions[batch], rounding[batch] = X, np.where(X == 0, 0.0, EPS * scale)
+        return solutions, rounding
 
     def cancel(self, weights: Array) -> Array:
         """`weights` with those of the basis's rows changed, so that the basic columns sum to 0."""
@@ -109,7 +123,7 @@ class Basis:
             scale[unknown] = np.maximum(scale[unknown], np.abs(response))
         X[np.abs(X) <= NOISE * scale] = 0.0
         # A faint entry may be real, in odd units. It is if some row cannot do without it.
-        faint = (X != 0) & (np.abs(X) <= FAINT * scale.max(axis=0, initial=0.0))
+        faint = (X != 0) & (np.abs(X) <= _FAINT * scale.max(axis=0, initial=0.0))
         if faint.any():
             cleared = np.where(faint, 0.0, X)
             missed = sizes @ np.abs(X - cleared) > NOISE * (sizes @ np.abs(cleared) + np.abs(B))

@@ -119,8 +119,11 @@ def is_forced(polyhedron: Polyhedron, hull: Hull) -> bool:
 def row_blur(polyhedron: Polyhedron, basis: Basis, extent: Array) -> Array:
     """How far a rounding of the data moves each slack, at points of the hull within ±`extent`."""
     A, b, _ = polyhedron
-    carried = np.abs(A @ basis.wobble(extent, b[basis.rows])).max(axis=1)
-    return np.maximum(EPS * (abs(A) @ extent + np.abs(b)), carried)
+    wobble = basis.wobble(extent, b[basis.rows])
+    # A variable that is a difference of larger ones has their rounding, up to the largest's.
+    inherited = np.minimum(np.abs(wobble).max(axis=1), EPS * extent.max())
+    own = abs(A) @ np.maximum(EPS * extent, inherited) + EPS * np.abs(b)
+    return np.maximum(own, np.abs(A @ wobble).max(axis=1))
 
 
 def off_hull(polyhedron: Polyhedron, hull: Hull, center: Array, factor: Array) -> Mask:

@@ -39,7 +39,7 @@ def test_rounded_rows_keep_their_rank_and_their_zeros(store, seed, n, orders):
     rows, columns = independent(A, bool)
     basis = Basis(A, rows, columns)
     expected = exact_null_space(integers, columns) / units[:, None] * np.delete(units, columns)
-    found = basis.solutions(np.zeros(rows.size))[0]
+    found = basis.solutions(np.zeros(rows.size), bool)[0]
     assert basis.is_regular()
     assert not found[:, 0].any()
     assert found[:, 1:] == pytest.approx(expected, rel=1e-11, abs=0)

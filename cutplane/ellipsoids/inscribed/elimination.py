@@ -11,7 +11,7 @@ from cutplane.ellipsoids.inscribed.constraints import ALTERNATIVE
 from cutplane.ellipsoids.inscribed.dikin import Dikin
 from cutplane.ellipsoids.watch import Watch
 from cutplane.numerics.accurate import matmul, power_of_two, row_norms
-from cutplane.numerics.basis import FAINT, Basis
+from cutplane.numerics.basis import Basis
 from cutplane.numerics.blocks import Indices, largest_entries, residual
 from cutplane.numerics.echelon import NOISE, independent
 from cutplane.verification.polyhedron import (
@@ -55,7 +55,7 @@ def weighted_hull(polyhedron: Polyhedron, weights: Array, watch: Watch) -> Hull:
     return Hull(level, weights, Basis(polyhedron.A, rows[chosen], columns))
 
 
-def reduce(polyhedron: Polyhedron, hull: Hull | None) -> Reduced:
+def reduce(polyhedron: Polyhedron, hull: Hull | None, watch: Watch) -> Reduced:
     """The rows that vary over the hull, in its free variables."""
     A, b, _ = polyhedron
     k = A.shape[1] if hull is None else hull.basis.nullity
@@ -66,7 +66,7 @@ def reduce(polyhedron: Polyhedron, hull: Hull | None) -> Reduced:
         )
     if hull is None:
         return Reduced(dense(A), b, None, np.arange(b.size), None)
-    X, rounding = hull.basis.solutions(b[hull.basis.rows])
+    X, rounding = hull.basis.solutions(b[hull.basis.rows], watch.pause)
     faces = np.flatnonzero(~hull.level)
     A, b = A[faces], b[faces]
     C, blur = A @ X[:, 1:], abs(A) @ rounding
@@ -89,16 +89,8 @@ def along(polyhedron: Polyhedron, hull: Hull, solutions: Array, start: Dikin) ->
     right[:, 0] = polyhedron.b[hull.basis.rows]
     hull.basis.refine(X, right)
     constant = ~solutions[:, 1:].any(axis=1)
-    X[constant, 1:] = 0.0
-    # A constant that is 0 but for rounding becomes 0, unless a small row needs that rounding.
-    A, b = polyhedron.A[hull.basis.rows], right[:, 0]
-    x, extent = np.where(constant, solutions[:, 0], X[:, 0]), row_norms(X)
-    while True:
-        missed = np.abs(A @ x - b) > NOISE * (abs(A) @ np.maximum(extent, np.abs(x)) + np.abs(b))
-        needed = (x != X[:, 0]) & (missed @ abs(A) > 0) & (extent > FAINT * extent.max())
-        if not needed.any():
-            return Dikin(x, X[:, 1:].copy())
-        x[needed] = X[needed, 0]
+    X[constant, 0], X[constant, 1:] = solutions[constant, 0], 0.0
+    return Dikin(X[:, 0].copy(), X[:, 1:].copy())
 
 
 def with_constant_rows(

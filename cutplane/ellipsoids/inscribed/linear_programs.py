@@ -81,7 +81,11 @@ class Programs:
     def _solve(self, *program: Any) -> Any:
         from scipy.optimize import linprog
 
+        # On badly scaled rows one of HiGHS's methods can break down where the other does not.
+        for method in ("highs-ds", "highs-ipm"):
+            self._watch.pause()
+            found = linprog(*program, method=method, options={"time_limit": self._watch.seconds_left})
+            if found.status == _OPTIMAL:
+                return found
         self._watch.pause()
-        found = linprog(*program, options={"time_limit": self._watch.seconds_left})
-        self._watch.pause()
-        return found if found.status == _OPTIMAL else None
+        return None

@@ -66,7 +66,7 @@ def presolve(polyhedron: Polyhedron, watch: Watch) -> Frame | Empty:
         k = n if hull is None else hull.basis.nullity
         reduced = None
         if not (untried and (k > MAX_DIMENSIONS or m * k * k > _QUICK_WORK)):
-            reduced = reduce(polyhedron, hull)
+            reduced = reduce(polyhedron, hull, watch)
             # Once linear programs have had their say, what is left is likely thin and not flat.
             steps = STEPS if untried or hull is None else 3 * STEPS
             start = quick_start(*reduced[:3], watch, steps)
@@ -117,7 +117,7 @@ def presolve_around(polyhedron: Polyhedron, center: Array, watch: Watch) -> Fram
             "center must lie strictly inside the polytope (within its affine hull, if it is "
             f"flat), but it fails {np.count_nonzero(wrong)} of the constraints"
         )
-    reduced = reduce(polyhedron, hull)
+    reduced = reduce(polyhedron, hull, watch)
     C, d = np.vstack([reduced.A, -reduced.A]), np.tile(s[reduced.faces] / reduced.scale, 2)
     start = quick_start(C, d, None, watch)
     if start is None:
