@@ -81,7 +81,9 @@ class Basis:
         self._clear(self._A, X, right[:, None], self.columns, False)
         return X[:, 0]
 
-    def solutions(self, right: Array, pause: Callable[[], object]) -> tuple[Array, Array]:
+    def solutions(
+        self, right: Array, pause: Callable[[], object] = lambda: None
+    ) -> tuple[Array, Array]:
         """A solution in the first column and the null space in the rest, and their rounding.
 
         `pause` is called now and then, and may raise to end the work.

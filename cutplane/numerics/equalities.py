@@ -1,6 +1,8 @@
 """The solutions of linear equalities, with the rounding of their elimination entry by entry.
 
 Variables may differ by many orders of magnitude, so no error here is measured in a norm.
+basis.py does the elimination. This adds orthonormal coordinates and a worst-case bound on their
+error, for which it chooses the pivots by dense QR.
 """
 
 from __future__ import annotations
@@ -10,6 +12,7 @@ import numpy as np
 
 from cutplane._checks import EPS
 from cutplane.numerics.accurate import exact_product
+from cutplane.numerics.basis import Basis
 from cutplane.numerics.subspace import Subspace
 from oracles.cut import Array
 
@@ -71,14 +74,11 @@ def _solve(A: Array, b: Array) -> Equalities:
     rank, size = A.shape
     if not rank:
         return Equalities(Subspace.whole(size), np.zeros((size, size + 1)))
-    basic, free = np.split(qr(A, mode="r", pivoting=True)[1], [rank])
+    basic = qr(A, mode="r", pivoting=True)[1][:rank]
     inverse = np.linalg.inv(A[:, basic])
-    right = np.column_stack([b, np.zeros((rank, free.size))])
+    right = np.column_stack([b, np.zeros((rank, size - rank))])
     # The first column is a solution, and the others span the directions that keep one.
-    columns = np.zeros((size, 1 + free.size))
-    columns[free, 1:] = np.eye(free.size)
-    for _ in range(4):
-        columns[basic] -= inverse @ exact_product(A, columns, plus=-right)
+    columns = Basis(A, np.arange(rank), basic).solutions(b)[0]
     for row, variable in zip(
         *np.nonzero(A * (np.count_nonzero(A, axis=1) == 1)[:, None]), strict=True
     ):

@@ -78,3 +78,25 @@ def test_an_empty_polytope_gives_farkas_weights(seed, n, exponent):
     assert analytic_center(A.copy(), b.copy(), y, np.zeros(n), np.eye(n), 0.5, 150) == EMPTY
     assert y.min() >= 0
     assert y @ b < -100 * np.linalg.norm(y @ A)
+
+
+@given(seeds, st.integers(1, 9), st.integers(0, 20))
+def test_the_kernel_steps_along_zhang_and_gaos_direction(seed, n, extra):
+    rng = np.random.default_rng(seed)
+    A, b = polytope(rng, n, extra)
+    y, z = 0.5 + rng.random((2, b.size))
+    Q = A @ np.linalg.solve((A.T * y) @ A, A.T)  # eq. 3.15
+    h = np.sqrt(Q.diagonal())
+    # The kernel centres on y∘h∘z, which is y∘z once each row is scaled to h = 1.
+    mu = 0.03 * np.mean(y * h * z)
+    r1, r2, r3 = -A.T @ (y * h), b - h - z, mu / h - y * z  # eq. 3.11
+    fall = Q * Q / (2 * h[:, None])  # eq. 3.14
+    N, M = np.diag(h) - y[:, None] * fall, fall + np.diag(z / y)  # eqs. 3.13 and 3.23
+    G = A.T @ N @ np.linalg.inv(M)
+    dx = np.linalg.solve(G @ A, r1 + G @ (r2 - r3 / y))  # eq. 3.22a
+
+    center = np.zeros(n)
+    assert f2pd(A, b, y, z, center, np.eye(n), 1e-12, 1)[0] == 1
+    length = center @ dx / (dx @ dx)
+    assert 0 < length <= 1 + 1e-9
+    assert np.allclose(center, length * dx, rtol=1e-7, atol=1e-12)

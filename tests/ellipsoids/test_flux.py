@@ -194,3 +194,15 @@ def test_the_callers_arrays_are_left_alone():
     S = sp.csr_array(np.tile([3.0, 0, 0, 0], (1, 200)))
     inscribed_ellipsoid(A_eq=S, b_eq=[0], bounds=[(0, 1)] * 3 + [(0, 0)] * 797)
     assert (S.data == 3).all()
+
+
+@pytest.mark.parametrize("orders", [1, 2, 3])
+def test_a_model_in_other_units_has_the_same_ellipsoid(orders):
+    S, lower, upper = flux_model("iAB_RBC_283")
+    rng = np.random.default_rng(orders)
+    units = 10 ** rng.uniform(-orders, orders, lower.size)
+    before = solve(S, lower, upper).ellipsoid
+    after = solve(10 ** rng.uniform(-3, 3, (len(S), 1)) * S / units, lower * units, upper * units)
+    assert after.success
+    reach = np.linalg.norm(after.ellipsoid.factor, axis=1) / units
+    assert reach == pytest.approx(np.linalg.norm(before.factor, axis=1), rel=1e-2, abs=0)

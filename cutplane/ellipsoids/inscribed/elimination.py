@@ -10,7 +10,7 @@ from cutplane.ellipsoids.inscribed.centering import Empty
 from cutplane.ellipsoids.inscribed.constraints import ALTERNATIVE
 from cutplane.ellipsoids.inscribed.dikin import Dikin
 from cutplane.ellipsoids.watch import Watch
-from cutplane.numerics.accurate import matmul, power_of_two, row_norms
+from cutplane.numerics.accurate import matmul, power_of_two
 from cutplane.numerics.basis import Basis
 from cutplane.numerics.blocks import Indices, largest_entries, residual
 from cutplane.numerics.echelon import NOISE, independent

@@ -1,8 +1,10 @@
 """Zhang and Gao's (2003) F2PD method for the largest ellipsoid inside a polytope.
 
 It is their Algorithm 1 on the system F₂ (eq. 3.9): Newton's method for Aᵀ(y∘h) = 0,
-Ax + h + z = b and y∘z = μ, where h_i = ‖E a_i‖ and E = (AᵀYA)^(−1/2). f1pd.py has the same step in
-plain NumPy. It departs from the paper in four ways:
+Ax + h + z = b and y∘z = μ, where h_i = ‖E a_i‖ and E = (AᵀYA)^(−1/2). A test holds the kernel to
+eq. 3.22 in plain NumPy.
+
+It departs from the paper in four ways:
 
 - Every step starts in the frame where E = I and h = 1, so thin polytopes stay well scaled.
 - It starts at the analytic centre, since the caller need not know an inner point.

@@ -84,7 +84,9 @@ class Programs:
         # On badly scaled rows one of HiGHS's methods can break down where the other does not.
         for method in ("highs-ds", "highs-ipm"):
             self._watch.pause()
-            found = linprog(*program, method=method, options={"time_limit": self._watch.seconds_left})
+            found = linprog(
+                *program, method=method, options={"time_limit": self._watch.seconds_left}
+            )
             if found.status == _OPTIMAL:
                 return found
         self._watch.pause()
