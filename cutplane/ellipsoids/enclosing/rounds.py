@@ -53,13 +53,14 @@ _NEWTON_STEPS = 50
 def optimize(Q: Array, p: Array, excess: float, away: bool, watch: Watch) -> tuple[Array, bool]:
     """Improve `p` until κ ≤ n + `excess`, or rounding or the time limit stops it.
 
-    Returns the weights, and whether the budget of steps ran out.
+    Returns the weights, and whether the budget of steps ran out. Q may be left in another frame,
+    which changes neither κ nor the best weights.
     """
     n, m = Q.shape
-    given, p, alive = Q, p.copy(), np.arange(m)
+    p, alive = p.copy(), np.arange(m)
     work, idle, least, newton = 0.0, 0, math.inf, False
     while work < _TOTAL_WORK * (n if away else 1):
-        Q, kappa, root = whitened(Q, p, overwrite=Q is not given)
+        Q, kappa, root = whitened(Q, p, overwrite=True)
         worst = float(kappa.max()) - n
         idle = 0 if worst < least or np.log(root.diagonal()).sum() > 1e-14 * n else idle + 1
         least = min(least, worst)

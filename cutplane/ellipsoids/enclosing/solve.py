@@ -143,8 +143,8 @@ def _solve(
         p = np.eye(1, m)[0]
         return *enclose(X, cloud.origin, cloud.frame, p, centred, tol), p, False
     # Khachiyan & Todd (1993), eq. 2.4: a free centre is a fixed one in one more dimension.
-    Q = cloud.Q if centred else np.vstack([cloud.Q, np.ones(m)])
-    Q = np.ascontiguousarray(Q)
+    Q = np.empty((k + (not centred), m))
+    Q[:k], Q[k:] = cloud.Q, 1.0
     p = method.start(Q, not centred)
     for share in _SHARES:
         # The gap is ½ k ln(1 + excess / k).
