@@ -42,49 +42,48 @@ def independent(
     order = np.argsort(np.diff(starts) if priority is None else -priority, kind="stable")
     units = 1 / np.maximum(largest_entries(A.T), 1e-300)
     counts, work = np.bincount(columns, minlength=n), np.zeros((3, n))
-    pivots, ends = np.full(m, -1), np.zeros(m + 1, dtype=np.intp)
+    rank, pivots, ends = 0, np.empty((n, 2), dtype=np.intp), np.zeros(n + 1, dtype=np.intp)
     places, entries = np.empty(0, dtype=np.intp), np.empty((0, 2))
     for first in range(0, m, _CALL_ROWS):
         pause()
-        last = min(first + _CALL_ROWS, m)
-        needed = ends[first] + (last - first) * n
-        if needed > places.size:
-            old, size = (places[: ends[first]], entries[: ends[first]]), needed + ends[first]
+        rows, used = order[first : first + _CALL_ROWS], ends[rank]
+        if used + rows.size * n > places.size:
+            old, size = (places[:used], entries[:used]), 2 * used + rows.size * n
             places, entries = np.empty(size, dtype=np.intp), np.empty((size, 2))
-            places[: ends[first]], entries[: ends[first]] = old
+            places[:used], entries[:used] = old
         given, reduced = (starts, columns, values), (ends, places, entries)
-        _reduce(given, order[:last], first, units, _JITTER, counts, work, pivots, reduced)
-    return order[pivots >= 0], pivots[pivots >= 0]
+        rank = _reduce(given, rows, rank, units, _JITTER, counts, work, pivots, reduced)
+    return pivots[:rank, 0].copy(), pivots[:rank, 1].copy()
 
 
 @lean_kernel
 def _reduce(
     given: Rows,
-    order: Indices,
-    first: int,
+    rows: Indices,
+    rank: int,
     units: Array,
     jitter: Array,
     counts: Indices,
     work: Array,
     pivots: Indices,
     reduced: Rows,
-) -> None:
-    """Reduce the rows ``order[first:]`` by those before them, and append them to `reduced`.
+) -> int:
+    """Reduce `rows` by the `rank` in `reduced`, and append those left. Returns the new rank.
 
-    A reduced row is divided by its pivot, which is not stored. Each entry is a value and its
-    response. `counts` holds each column's entries in the rows still to come.
+    A reduced row is divided by its pivot, whose row and column go in `pivots`. Each other entry is
+    a value and its response. `counts` holds each column's entries in the rows still to come.
     """
     starts, columns, values = given
     ends, places, entries = reduced
     value, response, terms = work[0], work[1], work[2]
-    for i in range(first, order.size):
-        for e in range(starts[order[i]], starts[order[i] + 1]):
+    for i in rows:
+        for e in range(starts[i], starts[i + 1]):
             j = columns[e]
             value[j], terms[j] = values[e], abs(values[e])
             counts[j] -= 1
-        for k in range(i):
-            p = pivots[k]
-            if p < 0 or terms[p] == 0.0:
+        for k in range(rank):
+            p = pivots[k, 1]
+            if terms[p] == 0.0:
                 continue
             share, shift = value[p], response[p] + jitter[(31 * i + k) % jitter.size] * terms[p]
             if abs(share) > NOISE * (terms[p] + abs(response[p])):
@@ -95,7 +94,7 @@ def _reduce(
                     terms[j] += abs(term)
             value[p] = response[p] = terms[p] = 0.0
 
-        end, largest = ends[i], 0.0
+        end, largest = ends[rank], 0.0
         for j in range(value.size):
             if terms[j] != 0.0:
                 if abs(value[j]) > NOISE * (terms[j] + abs(response[j])):
@@ -104,21 +103,23 @@ def _reduce(
                     end, largest = end + 1, max(largest, abs(value[j]) * units[j])
                 value[j] = response[j] = terms[j] = 0.0
         best, merit = -1, 0.0
-        for e in range(ends[i], end):
+        for e in range(ends[rank], end):
             size = abs(entries[e, 0]) * units[places[e]] / largest
             if size >= _PIVOT_SHARE and size / (1.0 + counts[places[e]]) > merit:
                 best, merit = e, size / (1.0 + counts[places[e]])
         if best < 0:
-            ends[i + 1] = ends[i]
             continue
-        pivots[i], pivot, shift = places[best], entries[best, 0], entries[best, 1]
+        pivots[rank, 0], pivots[rank, 1] = i, places[best]
+        pivot, shift = entries[best, 0], entries[best, 1]
         end -= 1
         places[best], entries[best, 0], entries[best, 1] = (
             places[end],
             entries[end, 0],
             entries[end, 1],
         )
-        for e in range(ends[i], end):
+        for e in range(ends[rank], end):
             entries[e, 0] /= pivot
             entries[e, 1] = (entries[e, 1] - entries[e, 0] * shift) / pivot
-        ends[i + 1] = end
+        rank += 1
+        ends[rank] = end
+    return rank

@@ -19,6 +19,7 @@ from tests.problems.ellipsoids import (
     reduced_by_hand,
     simplex,
 )
+from tests.soundness.ellipsoids import inscribed
 
 seeds = st.integers(0, 2**32)
 TRIANGLE = {"A_eq": [[1, 1, 1]], "b_eq": [1], "bounds": (0, None)}
@@ -206,3 +207,7 @@ def test_a_model_in_other_units_has_the_same_ellipsoid(orders):
     assert after.success
     reach = np.linalg.norm(after.ellipsoid.factor, axis=1) / units
     assert reach == pytest.approx(np.linalg.norm(before.factor, axis=1), rel=1e-2, abs=0)
+
+
+def test_a_far_polytope_on_which_highs_never_converges():
+    assert not inscribed(1931, flat=True, far=True).false

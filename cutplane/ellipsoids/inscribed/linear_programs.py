@@ -14,6 +14,9 @@ from cutplane.verification.polyhedron import Polyhedron
 from oracles.cut import Array
 
 _OPTIMAL = 0
+# Far data can keep HiGHS going for ever. It gets this many pivots for each row and column, or this
+# many interior-point steps, which is tens of times what it needs.
+_PIVOTS, _STEPS = 50, 1_000
 
 
 class Programs:
@@ -82,11 +85,10 @@ class Programs:
         from scipy.optimize import linprog
 
         # On badly scaled rows one of HiGHS's methods can break down where the other does not.
-        for method in ("highs-ds", "highs-ipm"):
+        for method, most in (("highs-ds", _PIVOTS * sum(self._A.shape)), ("highs-ipm", _STEPS)):
             self._watch.pause()
-            found = linprog(
-                *program, method=method, options={"time_limit": self._watch.seconds_left}
-            )
+            options = {"time_limit": self._watch.seconds_left, "maxiter": most}
+            found = linprog(*program, method=method, options=options)
             if found.status == _OPTIMAL:
                 return found
         self._watch.pause()
