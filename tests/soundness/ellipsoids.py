@@ -102,11 +102,14 @@ def inscribed(seed, *, scaled=False, far=False, flat=False, broken=None):
         return Outcome(right, verdict and not right and (solvable or E is None), solvable)
     if E is None:
         return Outcome(verdict, verdict, tol > noise)
-    best += _log_det(units[:, None] * U[:, :k])
-    false = E.factor.shape[1] != k or not is_inside(E, A[:faces], b[:faces])
-    if not false:
-        # The claim for a flat ellipsoid is within its own hull, which rounding tilts.
-        false = best - _log_det(E.factor) > result.gap + SLACK + flat * noise
+    best += _log_det(U[:, :k])
+    false = not is_inside(E, A[:faces], b[:faces])
+    if E.factor.shape[1] != k:
+        false |= result.gap < math.inf
+    elif not false:
+        # A flat ellipsoid's claim is within its own hull, which rounding tilts. A ratio of volumes
+        # in one hull has no units, so it is taken in those where the tilt is least.
+        false = best - _log_det(E.factor / units[:, None]) > result.gap + SLACK + flat * noise
         level, sides = np.vstack([A[faces:], A_eq, -A_eq]), np.r_[b[faces:], b_eq, -b_eq]
         extent = units * (np.abs(shift) + np.abs(U).sum(axis=1))
         false |= flat and not is_inside(E, level, sides + 1e-12 * np.abs(level) @ extent)
@@ -140,7 +143,8 @@ def enclosing(seed, *, scaled=False, far=False, flat=False, constant=False):
     u = exact_solve(F.T @ F, F.T @ moved)[0]
     tilt = Fraction(flat * noise)
     false = (u * u).sum(axis=0).max() > 1 + tilt or np.abs(F @ u - moved).max() > tilt
-    false |= _log_det(E.factor) - best - _log_det(span) > result.gap + SLACK + tilt
+    excess = _log_det(E.factor / units[order, None]) - best - _log_det(U[:, :k])
+    false |= excess > result.gap + SLACK + tilt
     return Outcome(result.success, bool(false), tol > noise)
 
 

@@ -51,12 +51,20 @@ def row_rounding(A: Array, b: Array, x: Array, frame: Array) -> Array:
 
 
 def find_center(
-    A: Array, b: Array, x: Array, frame: Array, slack: Array, least: Array, watch: Watch
+    A: Array,
+    b: Array,
+    x: Array,
+    frame: Array,
+    slack: Array,
+    least: Array,
+    watch: Watch,
+    blur: Array | None = None,
 ) -> Center | Empty:
     """The centre of a bounded ``A @ x <= b`` within ``x + span(frame)``, unless it is empty.
 
     The search starts with each row moved out to its `slack` from x, and moves the rows back.
-    They keep a give of their rounding, or of `least` if that is more.
+    They keep a give of their rounding, or of `least` if that is more. `blur` is any
+    further rounding in the entries of A.
     Raises LinAlgError if the search breaks down.
     """
     m = len(A)
@@ -66,8 +74,10 @@ def find_center(
     for _ in range(_MOST_STEPS):
         watch.pause()
         # x + low is the point to twice the precision; `balance` is multiplier times slack.
-        blur = x.size * EPS * (sizes @ (np.abs(x) + row_norms(frame)) + np.abs(b))
-        rough = blur > _PLAIN_ERROR * slack
+        rough = (
+            x.size * EPS * (sizes @ (np.abs(x) + row_norms(frame)) + np.abs(b))
+            > _PLAIN_ERROR * slack
+        )
         C, true = A @ frame, b - A @ x
         if rough.any():
             C[rough] = exact_product(A[rough], frame)
@@ -79,6 +89,8 @@ def find_center(
             continue
         # Holding the give still while it is about right lets the steps converge.
         wanted = leniency * np.maximum(row_rounding(A, b, x, frame), least)
+        if blur is not None:
+            wanted += leniency * ROW_ROUNDINGS * (blur @ (np.abs(x) + row_norms(frame)))
         give = np.where((give < wanted / 1.5) | (give > 1.5 * wanted), wanted, give)
         shift = 1 - (true - A @ low + give) / slack
 

@@ -80,7 +80,8 @@ def classify(A: Array, b: Array, blur: Array | None, watch: Watch) -> Shape | Em
     start = np.zeros(scale.size), np.diag(reach * scale), np.maximum(b, 0) + reach * widths
     if blur is not None:
         least = np.maximum(least, ROW_ROUNDINGS * blur[rows, 0])
-    center = find_center(A, b, *start, least, watch)
+        blur = blur[rows, 1:][:, columns] if columns.size < n else blur[rows, 1:]
+    center = find_center(A, b, *start, least, watch, blur)
     if isinstance(center, Empty):
         near = np.zeros(n)
         weights[rows], near[columns if columns.size < n else slice(None)] = center
