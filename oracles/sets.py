@@ -16,7 +16,7 @@ from oracles import _arguments
 from oracles.cut import Array, Cut, as_cuts
 from oracles.differences import ROUNDINGS
 from oracles.objective import epsilon
-from oracles.sums import evaluate
+from oracles.sums import evaluate, value_and_slope
 
 _EPS = sys.float_info.epsilon
 
@@ -138,7 +138,7 @@ class SublevelSet:
         answer = evaluate("fun", self._fun, x, *self._args)
         if isinstance(answer, list):
             return answer
-        raw, subgradient = answer
+        raw, subgradient = value_and_slope(answer)
         value = float(raw)
         if subgradient is None and math.isfinite(value):
             raise ValueError(

@@ -1,34 +1,34 @@
 """Sums and maxima of functions, whose parts may be evaluated on an executor."""
 
 import math
-import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from oracles import _arguments
-from oracles.cut import Array, Cut
-from oracles.objective import Answer, read_answer
+from oracles._workers import call_all, optional_executor
+from oracles.cut import Array
+from oracles.evaluation import Evaluation, Pieces
+from oracles.objective import Answer, PartPrimals, as_one, read_either
 
 
 def evaluate(name: str, fun: Callable[..., Any], x: Array, *args: Any) -> Answer:
-    """What `fun` says of its own copy of `x`, checked and copied. `name` labels a wrong answer."""
+    """What `fun` says of its own copy of `x`, checked and as one part. `name` labels a fault."""
     raw = fun(x.copy(), *args)
-    paired = isinstance(raw, tuple | list) and len(raw) == 2 and not isinstance(raw[0], Cut)
-    value, subgradient = raw if paired else (raw, None)
     try:
-        return read_answer(value, subgradient, x.size, needs_subgradient=paired)
+        answer = read_either(raw, x.shape)
     except (TypeError, ValueError) as error:
         raise type(error)(f"{name} gave a wrong answer: {error}") from None
+    return as_one(answer) if isinstance(answer, Evaluation) else answer
 
 
-def _task(ticket: str, *call: Any) -> Answer:
-    """`evaluate`, with a unique `ticket` so that Dask never takes two calls for the same one."""
-    return evaluate(*call)
+def value_and_slope(answer: Any) -> tuple[Any, Any]:
+    """Those two of an answer of `evaluate` that is not a list of cuts."""
+    return (answer.value[0], answer.subgradient[0]) if isinstance(answer, Evaluation) else answer
 
 
 def _total(terms: list[float]) -> float:
@@ -49,31 +49,51 @@ def _as_coarsest(number: Any, sources: Sequence[Any]) -> Any:
 class _Combination(ABC):
     """A function of several parts, each called as ``part(x, *args)``."""
 
+    _kind: type[Evaluation] = Evaluation
+
     def __init__(
         self, parts: Iterable[Callable[..., Any]], executor: Executor | None = None
     ) -> None:
         self._parts = _arguments.each("parts", parts, _arguments.function)
         if not self._parts:
             raise ValueError("parts must hold at least one function")
-        if executor is not None and (
-            isinstance(executor, type) or not callable(getattr(executor, "submit", None))
-        ):
-            raise TypeError(f"executor must be a concurrent.futures executor, got {executor!r}")
-        self._executor = executor
+        self._executor = optional_executor(executor)
 
     def __getstate__(self) -> dict[str, Any]:
         # An executor belongs to its process. A copy sent to a worker evaluates its parts there.
         return {**vars(self), "_executor": None}
 
     def __call__(self, x: ArrayLike, *args: Any) -> Any:
-        x = _arguments.point(x)
-        answers = self._answers(x, args)
+        x, answers = self._answers(_arguments.point(x), args)
+        if any(isinstance(answer, Evaluation) for answer in answers):
+            return self._apart(x, answers)
+        return self._together(x, answers)
+
+    def _by_parts(self, x: ArrayLike, *args: Any) -> Any:
+        """The call that a solver makes, for a cut from each part. `x` may have any shape."""
+        return self._apart(*self._answers(x, args))
+
+    def _answers(self, x: ArrayLike, args: tuple[Any, ...]) -> tuple[Array, list[Answer]]:
+        point = np.atleast_1d(_arguments.real_array("x", x))
+        calls = [(f"parts[{i}]", part, point, *args) for i, part in enumerate(self._parts)]
+        return point, call_all(self._executor, evaluate, calls)
+
+    def _apart(self, x: Array, answers: list[Answer]) -> Any:
+        pairs = [value_and_slope(answer) for answer in answers if not isinstance(answer, list)]
+        if len(pairs) < len(answers) or any(slope is None for _, slope in pairs):
+            return self._together(x, answers)
+        values, slopes = zip(*pairs, strict=True)
+        errors = [a.error[0] if isinstance(a, Evaluation) else 0.0 for a in answers]
+        primals = PartPrimals(getattr(answer, "primal", None) for answer in answers)
+        given = any(primal is not None for primal in primals)
+        values, slopes = _as_coarsest(values, values), _as_coarsest(slopes, slopes)
+        return self._kind(values, slopes, errors, primals if given else None)
+
+    def _together(self, x: Array, answers: list[Answer]) -> Any:
         cuts = [cut for answer in answers if isinstance(answer, list) for cut in answer]
         if cuts:
             return cuts[0] if len(cuts) == 1 else cuts
-        evaluations = [answer for answer in answers if isinstance(answer, tuple)]
-        values = [value for value, _ in evaluations]
-        slopes = [slope for _, slope in evaluations]
+        values, slopes = zip(*map(value_and_slope, answers), strict=True)
         given = [slope for slope in slopes if slope is not None]
         value = _as_coarsest(self._value([float(value) for value in values]), values)
         # A part that is not finite needs no subgradient, so it does not tell which form is meant.
@@ -86,23 +106,9 @@ class _Combination(ABC):
         if not given:
             return value
         if not math.isfinite(value):
-            return value, np.full(x.size, math.nan)
+            return value, np.full(x.shape, math.nan)
         finite = [float(value) for value in values if math.isfinite(value)]
-        return value, _as_coarsest(self._slope(finite, given), given)
-
-    def _answers(self, x: Array, args: tuple[Any, ...]) -> list[Answer]:
-        named = [(f"parts[{index}]", part) for index, part in enumerate(self._parts)]
-        if self._executor is None:
-            return [evaluate(name, part, x, *args) for name, part in named]
-        futures: list[Future[Answer]] = []
-        try:
-            for name, part in named:
-                futures.append(self._executor.submit(_task, uuid.uuid4().hex, name, part, x, *args))
-            return [future.result() for future in futures]
-        except BaseException:  # Ctrl-C too: leave no queue of slow calls behind
-            for future in futures:
-                future.cancel()
-            raise
+        return value, _as_coarsest(self._slope(finite, given), given).reshape(x.shape)
 
     @abstractmethod
     def _value(self, values: list[float]) -> float:
@@ -118,6 +124,8 @@ class Sum(_Combination):
 
     The sum is exact until its one rounding, into the coarsest dtype of the parts, so it is the
     same on every executor. If some parts answer with a `Cut`, the sum answers with those cuts.
+    Given to `minimize` or `maximize` itself, it yields a cut for each part. If a part returns an
+    `Evaluation`, so does the sum.
 
     Args:
         parts: The functions. Each is called as ``part(x, *args)`` with its own copy of x.
@@ -137,6 +145,8 @@ class Maximum(_Combination):
 
     The arguments, the dtype and the answers outside a part's domain are as for `Sum`.
     """
+
+    _kind = Pieces
 
     def _value(self, values: list[float]) -> float:
         # The built-in max would pass over a NaN.

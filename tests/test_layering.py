@@ -24,7 +24,7 @@ FLOORS = [
     ["cutplane.solvers", "cutplane._shadowing"],
 ]
 TOP = len(FLOORS)
-REQUIRED = {"attrs", "numba", "llvmlite", "numpy", "scipy"}  # llvmlite comes with numba
+REQUIRED = {"attrs", "numba", "llvmlite", "numpy", "piqp", "scipy"}  # llvmlite comes with numba
 EXTRAS = {"cutplane.plot": {"matplotlib"}, "cutplane.progress": {"tqdm"}}
 
 SOURCES = {

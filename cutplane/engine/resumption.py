@@ -54,14 +54,15 @@ class Resumption:
         return bool(self._trusted)
 
     def _survey(self) -> Record | None:
-        """Choose the witness, and skip each NaN that ended a call: it may not happen again."""
-        witness = None
-        failed: list[Record] = []  # in the latest round
+        """Choose the witness, and skip the NaNs that ended a call: they may not happen again."""
+        witness, failing = None, False
+        failed: list[Record] = []  # since the last round without one
         for record in self._log.records():
             if record.resumed or any(np.array_equal(record.x, nan.x) for nan in failed):
                 self._skipped.update(nan.line for nan in failed)
-            if record.asked or record.resumed:
+            if record.resumed or (record.asked and not failing):
                 failed = []
+            failing = failing and not record.asked
             self._last_line, numbers = record.line, arrays(record.answer)
             if all(np.isfinite(part).all() for part in numbers):
                 self._slope_scale = self._slope_scale or steepness(record.answer)
@@ -69,7 +70,7 @@ class Resumption:
                 if _has_values(record.answer) or not (witness and _has_values(witness.answer)):
                     witness = record
             elif any(np.isnan(part).any() for part in numbers):
-                failed.append(record)
+                failed, failing = [*failed, record], True
         self._skipped.update(nan.line for nan in failed)
         return witness
 

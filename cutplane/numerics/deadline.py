@@ -5,6 +5,8 @@ import time
 
 import attrs
 
+from cutplane._checks import positive
+
 
 @attrs.frozen
 class Deadline:
@@ -14,7 +16,9 @@ class Deadline:
 
     @classmethod
     def after(cls, seconds: float | None) -> "Deadline":
-        return cls(math.inf if seconds is None else time.time() + seconds)
+        if seconds is None or seconds == math.inf:
+            return cls()
+        return cls(time.time() + positive("max_time", seconds, zero=True))
 
     @property
     def passed(self) -> bool:

@@ -91,3 +91,18 @@ def nonnegative_weights(vectors: Array, target: Array) -> Array:
         np.empty(size),
     )
     return x if np.isfinite(x).all() else np.zeros(x.size)
+
+
+def least_distance_weights(slopes: Array, heights: Array) -> Array:
+    """Weights on the rows ``heights + slopes @ u <= 0`` whose sum keeps u farthest from 0.
+
+    This is Lawson and Hanson's least-distance problem. If the rows have no point in common, the
+    weighted slopes cancel and the weighted heights are positive.
+    """
+    columns = np.column_stack([slopes, heights])
+    sizes = np.abs(columns).max(axis=1, initial=0.0)
+    usable = (sizes > 0) & (sizes < math.inf)
+    weights, target = np.zeros(heights.size), np.eye(1, columns.shape[1], slopes.shape[1])[0]
+    weights[usable] = nonnegative_weights(columns[usable] / sizes[usable, None], target)
+    weights[usable] /= sizes[usable]
+    return weights

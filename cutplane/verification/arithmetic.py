@@ -67,7 +67,10 @@ class Interval:
         self.arithmetic, self.mid, self.rad = arithmetic, mid, rad
 
     def __getitem__(self, index: Any) -> Interval:
-        return Interval(self.arithmetic, self.mid[index], self.rad[index])
+        kind = self.mid.dtype  # one fraction must stay an array
+        return Interval(
+            self.arithmetic, np.asarray(self.mid[index], kind), np.asarray(self.rad[index], kind)
+        )
 
     def reshape(self, *shape: int) -> Interval:
         return Interval(self.arithmetic, np.reshape(self.mid, shape), np.reshape(self.rad, shape))
@@ -76,7 +79,7 @@ class Interval:
         return Interval(self.arithmetic, self.mid.T, self.rad.T)
 
     def __neg__(self) -> Interval:
-        return Interval(self.arithmetic, -self.mid, self.rad)
+        return Interval(self.arithmetic, np.asarray(-self.mid, self.mid.dtype), self.rad)
 
     def __add__(self, other: Any) -> Interval:
         ar, other = self.arithmetic, self.arithmetic(other)
@@ -144,7 +147,7 @@ class Interval:
 
     @property
     def low(self) -> Any:
-        return -(-self).high
+        return np.asarray(-(-self).high, self.mid.dtype)
 
     @property
     def size(self) -> Any:

@@ -136,6 +136,10 @@ class Proof:
         """Raise `Flaw` unless the function gives the stored answers, within `errors`."""
         raise Flaw("it is of no known kind")
 
+    def _callee(self, fun: Callable[..., Any]) -> Callable[..., Any]:
+        """The form of the caller's function whose answers the proof holds."""
+        return fun
+
     def _implied_by(self, recomputed: Any) -> bool:
         return bool(recomputed <= self.bound)
 
@@ -176,7 +180,7 @@ def verify(
     except _MALFORMED as flaw:
         return Verification(False, f"The proof does not hold: {flaw}.")
     if fun is not None:
-        call, extra = function("fun", fun), extra_arguments(args)
+        call, extra = proof._callee(function("fun", fun)), extra_arguments(args)
         try:  # the function's own exceptions pass through
             proof._repeat(lambda x: call(x, *extra))
         except Flaw as flaw:

@@ -1,290 +1,279 @@
-"""The engine's client for minimization with subgradients."""
+"""The engine's client for `minimize` and `maximize`."""
 
 import math
 from collections.abc import Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
-from cutplane._checks import EPS
-from cutplane.engine.client import Client
-from cutplane.localizers.protocol import Localizer, Method
+from cutplane.problems.convex.accuracy import AnswerError
+from cutplane.problems.convex.domain import FARTHEST
+from cutplane.problems.convex.outlook import Outlook
+from cutplane.problems.convex.record import Kind, Record
 from cutplane.results import Run
-from cutplane.solvers.convex.bundle import EVIDENCE, HUGE, Row
-from cutplane.solvers.convex.domain import Domain
-from cutplane.solvers.convex.edge import Edge
-from cutplane.solvers.convex.feasibility import Explorer
-from cutplane.solvers.convex.inequality import ConstraintError
-from cutplane.solvers.convex.proof import Proof
+from cutplane.solvers.convex.answers import Answers
+from cutplane.solvers.convex.closing import on_boundary
+from cutplane.solvers.convex.feasibility import REJECTED, ConvexClient
 from cutplane.solvers.convex.results import MaximizeResult, MinimizeResult
+from cutplane.solvers.convex.values_only import Sampler
 from cutplane.status import Status, Verdict
+from cutplane.steps.minimize.auto import Auto
+from cutplane.steps.minimize.probe import Probe
+from cutplane.steps.minimize.rule import CLOSED, STALLED
+from cutplane.steps.protocol import Spent
 from oracles.cut import Array, Cut
-from oracles.differences import ROUNDINGS
-from oracles.objective import Answer, epsilon
+from oracles.objective import Answer
 
-# In the epigraph a query goes this share of the way from the best point to the centre: first
-# half, then more while values fall as promised, and less after one that is no better.
-_FIRST_SHARE, _LEAST_SHARE, _MOST_SHARE = 0.5, 0.3, 0.9
+# The bound in `history` is proved anew each time that the rule's estimate of the gap falls by this
+# factor; by the second if someone is watching the run.
+_RARELY, _OFTEN = 100.0, 2.0
 
-# A region that the best point has outgrown is replaced by one this many times its distance.
-_GROWTH = 8.0
+# Searches for the best bound of a run that ends unsolved.
+_LAST_ROUNDS = 8
 
-# The ellipsoid method takes too many steps to test each against all the others.
-_RECENT = 16
-
-# How many points are tried around the start, then around the first miss, to find a finite value.
-_PROBES = 64
+# After this many NaNs in a row an earlier point is evaluated again, to tell an edge from a failure.
+_MANY_NANS = 20
 
 _NO_DOMAIN = Verdict(
     Status.NON_FINITE,
-    "fun is infinite at every point tried. Start inside its domain, or return a Cut outside it.",
+    "fun or its subgradient is NaN or infinite at every point tried. Start inside its domain, or "
+    "return a Cut outside it.",
+)
+_FAILING = Verdict(
+    Status.NON_FINITE, "fun now returns NaN, even at a point where it gave numbers before."
 )
 _AT_DOMAIN_EDGE = Verdict(
     Status.UNCERTIFIED,
-    "The best point is at the edge of fun's domain, and an infinite value proves nothing. Give the "
-    "domain as bounds or constraints, or return a Cut outside it.",
+    "The best point is at the edge of fun's domain, and NaN or inf proves nothing. Give the domain "
+    "as bounds or constraints, or return a Cut outside it.",
 )
 
 
-class Minimization(Client[Any]):
-    """Minimizes `sign` times the function. Its oracle gives an `Answer`."""
+class Minimization(ConvexClient[Any]):
+    """Minimizes `sense` times the function. Its oracle gives an `Answer`.
 
-    _blurred = False
+    Args:
+        groups: The most parts of a sum to keep apart, or 0 for a function without subgradients.
+        watched: Whether a callback or a progress bar shows the bound after every step.
+    """
 
-    def __init__(self, domain: Domain, method: Method, tol: float, noise: float, sign: float):
-        self._domain, self._noise, self._sign = domain, noise, sign
-        self._explorer = Explorer(domain, method, noise, self._blurred)
-        self._search, self._screen = self._explorer.search, self._explorer.screening
-        self._proof, self._edge = Proof(self._search, tol), Edge(self._search)
-        self._window = np.iinfo(np.int32).max if self._search.can_lift else _RECENT
-        self._x, self._share = domain.x0, _FIRST_SHARE
-        self._proposed: Array | None = None
-        self._renewals, self._renewed_at = 0, (math.inf, math.inf)
-
-    @property
-    def localizer(self) -> Localizer | None:
-        return self._search.localizer
+    def __init__(
+        self, known: Record, rule: Auto, sense: int, groups: int, *, watched: bool
+    ) -> None:
+        super().__init__(known, rule, sense)
+        self._sense, self._fall = sense, _OFTEN if watched else _RARELY
+        self._sampler = None if groups else Sampler(known, self._screen, sense)
+        self._answers = self._sampler or Answers(known, sense, groups)
+        self._asked: set[bytes] = set()  # screened, and not yet told
+        self._probe: Probe | None = None
+        self._probed = self._closing = False
+        self._estimate, self._nans = math.inf, 0
 
     def propose(self) -> Array:
-        w, explorer, edge = self._search.target, self._explorer, self._edge
-        if w is None or self._proof.value == math.inf:
-            if not (edge.misses and self._domain.size):
-                return explorer.propose()
-            around = self._domain.start if edge.misses <= _PROBES // 2 else self._x
-            return self._domain.lift(edge.probe(self._domain.project(around), explorer.random))
-        # A point between the best and the centre either is better, or has a cut for the centre.
-        share = self._share * edge.caution if self._search.lifted else edge.caution
-        if share < 1:
-            w = self._proof.w + share * (w - self._proof.w)
-        if explorer.shaken:
-            w = explorer.jitter(w, edge.caution)
-        return w if self._domain.is_whole else self._domain.lift(w)
+        if self._sampler and len(waiting := self._sampler.waiting):
+            return waiting[0]
+        self._asked.clear()
+        self._advance()
+        return self._known.best.x if self._next is None else self._next
 
     def screen(self, x: Array) -> Sequence[Cut]:
-        explorer, search = self._explorer, self._search
-        explorer.fresh, explorer.expected = False, not explorer.fresh
-        if search.lifted and search.target is not None and not search.idle:
-            forgotten = search.bundle.most_violated(search.target, search.height)
-            if forgotten is not None:
-                return [search.stored_cut(forgotten)]
-        if self._domain.is_ball and self._domain.within_radius(x):
-            self._proposed = x
+        if self._sampler and len(self._sampler.waiting):
             return ()
+        self._next = None
         try:
-            cuts = self._screen.cuts(x)
-        except ConstraintError as error:
-            explorer.ended = error.verdict
-            return [search.cut_in_w(np.zeros(self._domain.size), 0.0)]
-        self._proposed = None if cuts else x
-        if cuts and self._edge.misses and self._proof.value == math.inf:
-            self._no_value_yet(self._x)
-        return cuts
-
-    def cuts(self, x: Array, answer: Answer) -> Sequence[Cut]:
-        asked = self._proposed
-        proposed = x is asked or (asked is not None and np.array_equal(x, asked))
-        if not proposed:
-            self._explorer.expected = False
-            self._explorer.fresh |= asked is self._domain.start
-        self._proposed = None
-        try:
-            if type(answer) is list and isinstance(answer[0], Cut):
-                return self._screen.stated(x, answer)
-            # fun need be neither convex nor finite outside the feasible set.
-            if not (proposed or (self._domain.on_subspace(x) and self._screen.admits(x))):
-                return ()
-            raw: Any = answer[0]
-            value = self._sign * float(raw)
-            if -HUGE < value < HUGE:
-                eps = EPS if isinstance(raw, float) else epsilon(raw)
-                return self._evaluated(x, value, answer[1], eps)
-            if value > 0:
-                return self._outside(x) if proposed else ()
-            return self._end(Status.NON_FINITE, f"fun returned {raw} at x = {_short(x)}.")
-        except ConstraintError as error:
-            self._explorer.ended = error.verdict
-            return ()
-
-    def _evaluated(self, x: Array, value: float, slope: Any, eps: float) -> Sequence[Cut]:
-        """Learn from a finite value at a feasible point."""
-        if slope.itemsize < 8:
-            eps, slope = max(eps, epsilon(slope)), slope.astype(np.float64)
-        better = value < self._proof.value
-        if self._domain.is_whole or np.abs(slope).max() < HUGE:
-            row = self._domain.row(x, value, slope if self._sign > 0 else -slope, self._noise, eps)
-            if (cuts := self._learn(x, value, row, better)) is not None:
-                if not (slope[0] or np.count_nonzero(slope)):
-                    self._explorer.ended = self._explorer.ended or self._proof.zero_slope(value)
-                return cuts
-        if better:
-            noise = self._noise + ROUNDINGS * eps * abs(value)
-            self._take(x, self._domain.project(x), value, noise)
-            self._proof.settle()
-        if np.isnan(slope).any():
-            return self._end(Status.NON_FINITE, f"The subgradient holds NaN at x = {_short(x)}.")
-        self._explorer.expected = False
-        return self._search.top_cut() if better else self._outside(x)
-
-    def _take(self, x: Array, w: Array, value: float, noise: float) -> None:
-        if self._proof.value == math.inf:
-            self._edge.forget()
-        self._x = self._screen.accepted = x
-        self._proof.take(w, value, noise)
-
-    def _learn(self, x: Array, value: float, row: Row, better: bool) -> list[Cut] | None:
-        """Keep and test a row of the objective, and give its cuts. None if it overflows."""
-        search, proof = self._search, self._proof
-        offset, noise, excess, other = search.bundle.add(row, search.region.box, True, self._window)
-        if offset != offset:
-            return None
-        if search.lifted:
-            self._adapt_share(proof.value - value, proof.value - search.height)
-        if better:
-            self._take(x, row[0], value, noise)
-            proof.settle()
-        if proof.first_rounding is None:
-            proof.first_rounding = noise - self._noise
-        if excess and excess > proof.leeway():
-            point = self._domain.lift(search.bundle.rows[other, : self._domain.size])
-            return self._not_convex(
-                f"at x = {_short(x)} and x = {_short(point)}, one's tangent passes the other's "
-                f"value by {excess:.3g}"
-            )
-        if search.top == math.inf or not self._domain.size:
-            return []
-        if search.can_lift and not search.lifted:
-            search.start()
-            return []
-        cuts = [search.objective_cut(row[2], offset)]
-        if search.lifted and (better or self._blurred):
-            cuts += search.top_cut()
-        return self._edge.inside(proof.w, cuts) if self._edge.met else cuts
-
-    def _adapt_share(self, fall: float, promised: float) -> None:
-        if fall > self._share * promised / 2:
-            self._share += 0.3 * (_MOST_SHARE - self._share)
-        elif fall <= 0:
-            self._share = max(_LEAST_SHARE, 0.85 * self._share)
-
-    def _not_convex(self, evidence: str) -> list[Cut]:
-        shape = "convex" if self._sign > 0 else "concave"
-        return self._end(
-            Status.ASSUMPTION_VIOLATED,
-            f"fun is not {shape}, or its subgradient is wrong: {evidence}. Check the subgradient; "
-            "if the values are inexact, pass noise=.",
-        )
-
-    def _outside(self, x: Array) -> Sequence[Cut]:
-        """An infinite value or slope gives no cut."""
-        self._explorer.expected = False
-        if self._proof.value < math.inf:
-            cuts = self._edge.outside(self._proof.w)
-            self._explorer.expected = bool(cuts)
-            return cuts
-        self._no_value_yet(self._x if self._edge.misses else x)
+            if self._ended or self._screen.rejects(x):
+                return REJECTED
+            if self._sampler:
+                self._sampler.surround(x)
+            else:
+                self._asked.add(x.tobytes())
+        except AnswerError as error:
+            self._ended = error.verdict
+            return REJECTED
         return ()
 
-    def _no_value_yet(self, first_miss: Array) -> None:
-        self._x, self._explorer.expected = first_miss, False
-        self._edge.misses += 1
-        if self._edge.misses > _PROBES or not self._domain.size:
-            self._explorer.ended = _NO_DOMAIN
+    def propose_more(self, count: int) -> list[Array]:
+        if self._sampler:
+            return list(self._sampler.waiting[: count + 1])
+        with np.errstate(all="ignore"):
+            points = (self._probe or self._rule).more(self._known, count)
+        try:
+            points = [x for x in points if np.isfinite(x).all() and self._screen.admits(x)]
+        except AnswerError:  # the search will meet it by itself, if it matters
+            return []
+        self._asked.update(x.tobytes() for x in points)
+        return points
 
-    def _end(self, status: Status, message: str) -> list[Cut]:
-        self._explorer.ended = Verdict(status, message)
-        return []
+    def cuts(self, x: Array, answer: Answer) -> Sequence[Cut]:
+        known, key, self._next = self._known, x.tobytes(), None
+        asked = key in self._asked or bool(
+            self._sampler and (self._sampler.waiting == x).all(axis=-1).any()
+        )
+        self._asked.discard(key)
+        try:
+            if isinstance(answer, list) and isinstance(answer[0], Cut):
+                if self._sampler and asked:
+                    self._sampler.abandon()
+                self._screen.rejects_by_cuts(x, answer)
+            elif self._is_failing(x, answer):
+                self._ended = _FAILING
+            # fun need be neither convex nor finite outside the feasible set.
+            elif asked or self._screen.admits(x):
+                with np.errstate(all="ignore"):
+                    self._answers.take(x, answer)  # type: ignore[arg-type]
+        except AnswerError as error:
+            self._ended = error.verdict
+        if not asked:
+            self._asked.clear()
+        if known.table.count >= known.table.capacity:
+            known.table.trim(self._rule.outlook().ids)
+        return ()
+
+    def _is_failing(self, x: Array, answer: Answer) -> bool:
+        """Count the NaNs in a row, and say whether this one is where there was none before."""
+        value, slope = answer if isinstance(answer, tuple) else (0.0, None)
+        is_nan = math.isnan(value) or (slope is not None and math.isnan(slope @ slope))
+        self._nans = self._nans + 1 if is_nan else 0
+        return is_nan and self._known.parts > 0 and np.array_equal(x, self._sound_point())
+
+    def _sound_point(self) -> Array:
+        """The latest point that gave a tangent."""
+        table = self._known.table
+        return table.points[np.flatnonzero(table.parts >= 0)[-1]].copy()
 
     def verdict(self) -> Verdict | None:
-        explorer, search, proof = self._explorer, self._search, self._proof
-        if explorer.ended or proof.value == math.inf:
-            return explorer.verdict()
-        if not self._domain.size:  # the equalities leave one point
-            return proof.zero_slope(proof.value) or proof.too_fine()
-        if not (search.advance(explorer.expected) or (search.lifted and proof.pressing())):
+        if not (self._ended or self._asked or (self._sampler and len(self._sampler.waiting))):
+            self._advance()
+            if (
+                not self._ended
+                and self._rule.gap < self._estimate / self._fall
+                and self._known.parts
+            ):
+                self._estimate = self._rule.gap
+                self._closer.improve(self._rule.outlook(), self._estimate, 1)
+        return self._ended
+
+    def _step(self) -> Array | Spent:
+        known = self._known
+        if self._sampler and len(waiting := self._sampler.waiting):
+            return waiting[0]
+        if self._nans >= _MANY_NANS and known.parts:
+            self._nans = 0
+            return self._sound_point()
+        if self._closing:
+            return CLOSED
+        if self._probe:
+            if self._probe.has_news(known):
+                return CLOSED
+            found = self._probe.propose(known)
+            if found is not STALLED:
+                return found
+            self._probe, self._probed = None, True
+            return CLOSED
+        return STALLED if self._runs_off() else self._rule.propose(known)
+
+    def _runs_off(self) -> float:
+        """How far the best point has gone where the caller set no limit, if that is too far."""
+        domain, x = self._known.domain, self._known.best.x
+        if domain.extent < math.inf or (distance := domain.distance(x)) < FARTHEST * domain.unit:
+            return 0.0
+        unlimited = np.where(x > domain.x0, domain.upper == np.inf, domain.lower == -np.inf)
+        return distance * bool(np.linalg.norm((x - domain.x0)[unlimited]) >= FARTHEST * domain.unit)
+
+    def _conclude(self, *, final: bool) -> Verdict | None:
+        known, closer, self._closing = self._known, self._closer, False
+        if not known.parts:
+            missed = known.best.value < math.inf or any(e.kind is Kind.MISS for e in known.since(0))
+            return (_NO_DOMAIN if final else None) if missed else super()._conclude(final=final)
+        if distance := self._runs_off():
+            trend = "falling" if self._sense > 0 else "rising"
+            message = (
+                f"fun is still {trend} {distance:.2g} from x0, where the search ends. That it is "
+                "unbounded is not proved: pass radius or bounds to search farther."
+            )
+            return Verdict(Status.UNBOUNDED, message)
+        outlook, probe = self._rule.outlook(), self._probe
+        attempt = closer.attempt(outlook, probing=probe is not None, final=final)
+        self._probe = None
+        if attempt.opening is not None and not (self._probed or final):
+            self._probe = (probe or Probe(known)).toward(known, attempt.opening)
             return None
-        while True:
-            search.survey()
-            stalled = explorer.stalled() or self._edge.spent(proof.value - 4 * proof.goal)
-            if proof.outgrown(now=stalled):
-                if not search.region.can_grow:
-                    return self._unbounded()
-                search.grow(_GROWTH * search.region.distance(proof.w))
-            elif (verdict := proof.verdict(last_chance=stalled)) or not stalled:
-                return verdict and self._unless_refuted(verdict)
-            elif self._worth_renewing():
-                search.renew()
-                explorer.shaken = True
-            else:
-                proof.polish()
-                resigned = _AT_DOMAIN_EDGE if self._edge.guessed else proof.too_fine()
-                return self._unless_refuted(proof.verdict(last_chance=True) or resigned)
-            self._edge.forget()
-            search.advance(False)
+        verdict = attempt.verdict
+        if (
+            verdict
+            and verdict.status is Status.SOLVED
+            and self._sampler
+            and self._sampler.measure()
+        ):
+            self._closing = True
+            return None
+        return verdict or (self._resign(outlook) if final else None)
 
-    def _unless_refuted(self, verdict: Verdict) -> Verdict:
-        """The last test of convexity, of every row kept against the best value."""
-        proof = self._proof
-        if proof.overshoot > EVIDENCE * (proof.noise - self._noise) + proof.leeway():
-            self._not_convex(f"a tangent passes the best value by {proof.overshoot:.3g}")
-        return self._explorer.ended or verdict
+    def _resign(self, outlook: Outlook) -> Verdict:
+        known, domain = self._known, self._known.domain
+        self._closer.improve(outlook, self._rule.gap, _LAST_ROUNDS)
+        events = [event for event in known.since(0) if event.kind in (Kind.VALUE, Kind.MISS)]
+        if domain.distance(known.best.x) > 0.999 * domain.radius:
+            return on_boundary(domain.radius)
+        return (
+            _AT_DOMAIN_EDGE
+            if self._rule.guessed or any(event.kind is Kind.MISS for event in events[-3:])
+            else self._closer.too_fine()
+        )
 
-    def _worth_renewing(self) -> bool:
-        """A stalled localizer gets a new start while such starts still bring progress."""
-        proof, (value, gap) = self._proof, self._renewed_at
-        self._renewed_at = proof.value, proof.value - self._search.floor
-        fell = proof.value < value - max(proof.goal, 4 * proof.noise, self._renewed_at[1] / 100)
-        self._renewals = 0 if fell or 0 < self._renewed_at[1] < gap / 2 else self._renewals + 1
-        self._edge.guessed = not self._search.trusted
-        return self._renewals < (2 if self._edge.guessed else 1)
+    def evidence(self) -> Array | None:
+        proof = self._closer.proof
+        if proof is None or (self._ended and self._ended.status is Status.ASSUMPTION_VIOLATED):
+            return None
+        cuts = [each.points for each in proof.cuts if each.stencils is None]
+        return np.vstack([self._known.best.x, proof.points.reshape(-1, proof.x.size), *cuts])
 
-    def _unbounded(self) -> Verdict:
-        distance = self._search.region.distance(self._proof.w)
-        trend = "falling" if self._sign > 0 else "rising"
-        message = f"fun is still {trend} {distance:.2g} from x0, in the largest region tried."
-        return Verdict(Status.UNBOUNDED, message)
+    def tolerance(self) -> float:
+        known = self._known
+        return (
+            known.best_error - known.best.rounding - known.accuracy.stated
+            if known.accuracy.revision
+            else 0.0
+        )
 
     def standing(self) -> tuple[float, float, float]:
-        proof = self._proof
-        return self._sign * proof.value, proof.gap(), proof.goal
+        return self._sense * self._known.best.value, self._closer.gap, self._known.goal
 
     def report(self, run: Run) -> MinimizeResult | MaximizeResult:
-        proof = self._proof
-        if run.status in (Status.MAX_EVALS, Status.MAX_TIME, Status.NON_FINITE) and self.localizer:
-            self._search.survey()
-            proof.polish()
-        refuted = run.status is Status.ASSUMPTION_VIOLATED
-        lower = -math.inf if refuted else proof.lower_bound()
+        known, closer, sense = self._known, self._closer, self._sense
+        best, shape, message = known.best, known.domain.shape, run.message
+        if run.status in (Status.MAX_EVALS, Status.MAX_TIME, Status.NON_FINITE) and known.parts:
+            closer.improve(self._rule.outlook(), self._rule.gap, _LAST_ROUNDS)
+        proof = (
+            None if run.status in (Status.ASSUMPTION_VIOLATED, Status.UNBOUNDED) else closer.proof
+        )
+        if proof is not None and not np.array_equal(proof.x, best.x):
+            proof = attrs.evolve(proof, x=best.x)
+        bounded = proof is not None and proof.part_count > 0
+        lower, radius = (
+            sense * proof.bound if proof else -math.inf,
+            proof.radius if proof else math.inf,
+        )
+        if run.status is Status.ASSUMPTION_VIOLATED:
+            message = message.replace("{shape}", "convex" if sense > 0 else "concave")
+        elif run.status is not Status.SOLVED and bounded:
+            message += (
+                f" The bound holds within {radius:.3g} of x0." * (radius < math.inf)
+                + closer.remarks()
+            )
         fields = {
-            "x": self._x.copy(),
-            "fun": self._sign * proof.value,
-            "gap": proof.value - lower,
-            "radius": proof.radius(),
-            "enclosure": self._explorer.enclosure(),
+            "x": best.x.reshape(shape).copy(),
+            "fun": sense * best.value,
+            "gap": best.value - lower if bounded else math.inf,
+            "radius": radius,
+            "enclosure": self._enclosure(),
+            "proof": proof,
+            "primal": closer.primal if bounded else None,
+            "jac": None if best.slope is None else sense * best.slope.reshape(shape),
         }
-        if self._sign > 0:
-            return run.extend(MinimizeResult, lower_bound=lower, **fields)
-        return run.extend(MaximizeResult, upper_bound=-lower, **fields)
-
-
-def _short(x: Array) -> str:
-    return np.array2string(x, precision=6, threshold=6, max_line_width=200)
+        if sense > 0:
+            return self._run(run, message=message).extend(
+                MinimizeResult, lower_bound=lower, **fields
+            )
+        return self._run(run, message=message).extend(MaximizeResult, upper_bound=-lower, **fields)

@@ -1,9 +1,12 @@
 """The results of `minimize`, `maximize` and `find_point`."""
 
+from typing import Any
+
 import attrs
 
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.results import Run
+from cutplane.verification.proof import Proof
 from oracles.cut import Array
 
 
@@ -14,10 +17,12 @@ class PointResult(Run):
     Attributes:
         x: A feasible point if `success`, and otherwise the last point tried.
         enclosure: An ellipsoid that holds what is left of the region that was searched.
+        proof: That `x` meets the linear constraints, or that no point does; otherwise None.
     """
 
     x: Array
     enclosure: Ellipsoid = attrs.field(repr=False)
+    proof: Proof | None = attrs.field(default=None, repr=False)
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -26,10 +31,14 @@ class MinimizeResult(Run):
 
     Attributes:
         x, fun: The best feasible point and its value; `x0` and inf if none was found.
+            `fun` includes the `error` of an `Evaluation`.
         lower_bound: No feasible point within `radius` of `x0` has a lower value.
         gap: ``fun - lower_bound``.
         radius: Infinite when the bound holds everywhere.
-        enclosure: An ellipsoid that holds the minimizers in the region that was searched.
+        enclosure: An ellipsoid around the minimizers in the region that was searched, over the
+            flattened x. It is for plots, is not checked, and is None above 1,000 variables.
+        proof: What `verify` checks, or None if there is no bound.
+        primal: The `primal`s of the function's `Evaluation`s, averaged with the proof's weights.
     """
 
     x: Array
@@ -37,7 +46,10 @@ class MinimizeResult(Run):
     lower_bound: float
     gap: float
     radius: float
-    enclosure: Ellipsoid = attrs.field(repr=False)
+    enclosure: Ellipsoid | None = attrs.field(repr=False)
+    proof: Proof | None = attrs.field(default=None, repr=False)
+    primal: Any = attrs.field(default=None, repr=False)
+    _jac: Array | None = attrs.field(default=None, repr=False)
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -49,4 +61,7 @@ class MaximizeResult(Run):
     upper_bound: float
     gap: float
     radius: float
-    enclosure: Ellipsoid = attrs.field(repr=False)
+    enclosure: Ellipsoid | None = attrs.field(repr=False)
+    proof: Proof | None = attrs.field(default=None, repr=False)
+    primal: Any = attrs.field(default=None, repr=False)
+    _jac: Array | None = attrs.field(default=None, repr=False)

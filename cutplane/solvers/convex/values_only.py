@@ -1,90 +1,121 @@
-"""The engine's client for minimization without subgradients."""
+"""Evaluations for a function without subgradients: stencils, and a ray that shows its noise."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from cutplane._checks import EPS
-from cutplane.solvers.convex.bundle import EVIDENCE
-from cutplane.solvers.convex.minimization import Minimization
-from cutplane.status import Verdict
-from oracles.cut import Array, Cut
-from oracles.differences import COARSEST_GRAIN, ROUNDINGS, Stencil, first_step, hidden_rounding
-from oracles.objective import Answer
+from cutplane.problems.convex.accuracy import RAY, grain, is_round, misfit
+from cutplane.problems.convex.record import Event, Kind, Record
+from cutplane.problems.convex.screen import Screen
+from cutplane.solvers.convex.answers import usable
+from oracles.cut import Array
+from oracles.differences import ROUNDINGS, Stencil
+from oracles.objective import epsilon
 
-_SINGLE_EPS = float(np.finfo(np.float32).eps)
+# The ray's points are about this share of the problem's scale apart.
+_SPACING = 1e-6
 
 
-class ValuesOnly(Minimization):
-    """Follows each query with a stencil of 2n more, and makes its cut from their brackets."""
+class Sampler:
+    """Waits for the values at a group of points, which may come in any order."""
 
-    _blurred = True
-    _stencil: Stencil | None = None
-    _values: tuple[float, ...] = ()
-    _step = _hidden = 0.0
-    _single: bool | None = None  # whether fun computes in float32, though it may return float64
+    def __init__(self, known: Record, screen: Screen, sense: int) -> None:
+        self._known, self._screen, self._sense = known, screen, sense
+        self._points, self._values = np.empty((0, 0)), np.empty(0)
+        self._stencil: Stencil | None = None
+        self._step: float | None = None
+        self._eps, self._measured, self._measuring = EPS, known.accuracy.is_stated, False
 
-    def propose(self) -> Array:
-        if self._stencil:
-            return self._domain.lift(self._stencil.points[len(self._values) - 1])
-        return super().propose()
+    @property
+    def waiting(self) -> Array:
+        return self._points[np.isnan(self._values)]
 
-    def screen(self, x: Array) -> Sequence[Cut]:
-        if not self._stencil:
-            return super().screen(x)
-        self._proposed = x
-        return ()
+    def surround(self, x: Array) -> None:
+        """Wait for `x` and a stencil around it, if there is room for one."""
+        found = self._screen.stencil(x, self._step, self._screen.admits)
+        self._stencil, self._points = found or (None, x[None])
+        self._values = np.full(len(self._points), math.nan)
 
-    def cuts(self, x: Array, answer: Answer) -> Sequence[Cut]:
-        finite = not isinstance(answer[0], Cut) and math.isfinite(answer[0])
-        if self._stencil and not (finite and np.array_equal(x, self.propose())):
+    def measure(self) -> bool:
+        """Wait for points on a ray from the best one. False if there is no need, or no room."""
+        known, x = self._known, self._known.best.x
+        if self._measured:
+            return False
+        self._measured, feasible = True, known.table.points[known.table.parts == 0]
+        stencil = known.table.differences[int(known.table.ids[known.table.parts == 0][-1])].points
+        ways = np.vstack([feasible, stencil]) - x
+        way = ways[np.linalg.norm(ways, axis=1).argmax()]
+        if not (length := float(np.linalg.norm(way))):
+            return False
+        spacing = min(_SPACING * max(float(np.linalg.norm(x)) / length, 1.0), 1 / RAY[-1])
+        points = np.array([known.domain.mended(x + t * spacing * way, x) for t in RAY])
+        self._measuring = all(map(self._screen.admits, points))
+        if self._measuring:
+            self._points, self._values = points, np.full(RAY.size, math.nan)
+        return self._measuring
+
+    def abandon(self) -> None:
+        """Some point of the group is outside the function's domain."""
+        if self._stencil and not self._measuring:
             self._step = self._stencil.step / 10
-            self._stencil = None
-        return super().cuts(x, answer)
+        self._values[:], self._measuring = 0.0, False
 
-    def _evaluated(self, x: Array, value: float, slope: Any, eps: float) -> Sequence[Cut]:
-        proof, n, w = self._proof, self._domain.size, self._domain.project(x)
-        if not self._stencil:
-            self._values = ()
-            if n:
-                self._stencil = self._screen.stencil(w, self._step or first_step(n), feasible=True)
-        self._values += (value,)
-        if value < proof.value:
-            self._take(x, w, value, max(self._noise + ROUNDINGS * eps * abs(value), proof.noise))
-        if not self._stencil or len(self._values) <= 2 * n:
-            return ()
-        stencil, self._stencil, values = self._stencil, None, np.array(self._values)
-        eps, hidden = self._accuracy(values, eps)
-        value, noise = float(values[0]), self._noise + hidden
-        found = stencil.bracket(value, values[1:], self._domain.sizes(w), eps, noise)
-        self._step = found.next_step
-        if found.concavity > EVIDENCE * (found.noise - self._noise) + 2 * noise + proof.leeway():
-            return self._not_convex(f"a value is {found.concavity:.3g} off its neighbours' mean")
-        if proof.value >= values.min():
-            proof.take(proof.w, proof.value, found.noise)
-        proof.settle()
-        row = stencil.point, value, found.slope, found.noise, found.tilt, found.spread, EPS
-        return self._learn(x, value, row, False) or ()
+    def take(self, x: Array, answer: tuple[float | np.floating, object]) -> None:
+        known, value = self._known, self._sense * float(answer[0])
+        places = (
+            (self._points == x).all(axis=1) & np.isnan(self._values) if self._values.size else []
+        )
+        if not usable(value, x, self._sense):
+            if np.any(places):
+                self.abandon()
+                known.note(Event(Kind.MISS, self._points[0], value))
+            return
+        self._eps = max(self._eps, epsilon(answer[0]))
+        slope = known.best.slope
+        size = abs(value) + (0.0 if slope is None else float(np.abs(slope) @ np.abs(x)))
+        if value < known.best.value:
+            known.take(x, value, size, self._eps, slope=slope, compare=False)
+        if not np.any(places):
+            return
+        self._values[places] = value
+        if np.isnan(self._values).any():
+            return
+        if self._measuring:
+            self._measuring, found = False, max(misfit(self._values), self._grain())
+            if found > known.best.rounding:
+                known.allow(found)
+        else:
+            self._finish()
 
-    def _accuracy(self, values: Array, eps: float) -> tuple[float, float]:
-        """The epsilon and the further error that a stencil's values show.
+    def _grain(self) -> float:
+        if self._known.accuracy.is_stated or is_round(self._points[-1]):
+            return 0.0
+        return grain(self._values.tolist(), self._known.hidden)
 
-        Differences magnify any error. A stencil too fine to change the value shows none, and so
-        keeps what the last one showed.
-        """
-        if np.unique(values).size > 2:
-            size = float(np.abs(values).max())
-            most = max(COARSEST_GRAIN * max(1.0, size), self._proof.hidden_terms())
-            hidden = hidden_rounding(values, most)
-            with np.errstate(over="ignore"):
-                fits_single = np.array_equal(values.astype(np.float32), values)
-            # Cancellation shortens values too, but not those of the very first stencil.
-            if hidden or not fits_single:
-                self._single = fits_single and self._single is not False
-            self._hidden = hidden if hidden > 16 * eps * size else 0.0
-        return (max(eps, _SINGLE_EPS) if self._single else eps), self._hidden
-
-    def verdict(self) -> Verdict | None:
-        return self._explorer.ended if self._stencil else super().verdict()
+    def _finish(self) -> None:
+        known, points, values, first = (
+            self._known,
+            self._points,
+            self._values,
+            self._known.table.next_id,
+        )
+        if (stencil := self._stencil) is not None:
+            sizes, eps = known.domain.coordinates.sizes(stencil.point), self._eps
+            found = stencil.bracket(values[0], values[1:], sizes, eps, 0.0)
+            rounding = ROUNDINGS * eps * found.size
+            if (error := self._grain()) > 4 * rounding:
+                # Single precision errs in proportion, and printing and cancelled terms do not.
+                known.allow(error, found.size * np.array_equal(values.astype(np.float32), values))
+            noise = float(known.accuracy.errors(0, found.size))
+            if found.concavity > 2 * (rounding + noise):
+                known.contradict(found.concavity, found.size, values[0], (points[0],))
+                noise = float(known.accuracy.errors(0, found.size))
+            self._step = stencil.bracket(values[0], values[1:], sizes, eps, noise).next_step
+            if (lowest := int(values.argmin())) >= 0 and values[lowest] <= known.best.value:
+                slope = known.domain.coordinates.lift_directions(found.slope)
+                known.take(
+                    points[lowest], values[lowest], found.size, eps, slope=slope, compare=False
+                )
+            self._screen.add_bracket(points, values, found, eps, 0.0, 0)
+        known.note(Event(Kind.VALUE, points[0], values[0], rows=range(first, known.table.next_id)))

@@ -54,7 +54,6 @@ def test_the_users_exception_passes_through():
     [
         ("x0", [np.nan, 0]),
         ("x0", []),
-        ("x0", [[0, 0], [0, 0]]),
         ("x0", [1j, 0]),
         ("x0", [[1], [1, 2]]),
         ("fun", 3),
@@ -109,11 +108,20 @@ def test_only_none_means_feasible(answer):
         find_point(lambda x: answer, [0, 0])
 
 
-@pytest.mark.parametrize("size", [1001, 10**6])
-def test_too_many_variables_are_refused_at_once(size):
+@pytest.mark.parametrize(
+    ("size", "options"),
+    [
+        (1001, {"method": "inscribed"}),
+        (1001, {"jac": None}),
+        (1001, {"constraints": lambda x: None}),
+        (100_001, {}),
+        (10**6, {}),
+    ],
+)
+def test_too_many_variables_are_refused_at_once(size, options):
     start = time.process_time()
     with pytest.raises(ValueError, match=r"x0.*1,000.*first-order"):
-        minimize(KINKED, np.zeros(size), jac=True)
+        minimize(KINKED, np.zeros(size), **{"jac": True} | options)
     assert time.process_time() - start < 1
 
 
@@ -204,9 +212,9 @@ def test_scipy_method():
     assert_certified(result, 2, tol=1e-8)
     np.testing.assert_array_equal(points[-1], result.x)
     result = scipy.optimize.minimize(
-        KINKED, [3, 0], callback=by_result, options={"maxfev": 4, "radius": 9}, **options
+        KINKED, [3, 0], callback=by_result, options={"maxfev": 2, "radius": 9}, **options
     )
-    assert (result.success, result.status, result.nfev) == (False, Status.MAX_EVALS, 4)
+    assert (result.success, result.status, result.nfev) == (False, Status.MAX_EVALS, 2)
     assert results[-1] == result.fun
 
 

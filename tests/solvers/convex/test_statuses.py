@@ -110,18 +110,21 @@ def test_cancellation_is_allowed_for_in_differences(seed):
 
 @each_method
 @pytest.mark.parametrize("part", [0, 1])
-def test_nan_ends_the_run_with_the_best_point(method, part):
+@pytest.mark.parametrize("lasting", [False, True])
+def test_nan_ends_the_run_only_if_it_lasts(method, part, lasting):
     problem, values = convex.maxquad(), []
 
     def fun(x):
         answer = list(problem.fun(x))
-        if len(values) == 12:
+        if len(values) == 12 or (lasting and len(values) > 12):
             answer[part] = answer[part] * np.nan
         values.append(answer[0])
         return answer
 
     result = minimize(fun, problem.x0, jac=True, radius=10, method=method)
-    assert (result.status, result.nfev, result.fun) == (Status.NON_FINITE, 13, np.nanmin(values))
+    assert result.status is (Status.NON_FINITE if lasting else Status.SOLVED)
+    assert result.fun == np.nanmin(values)
+    assert result.nfev < 40 or not lasting
     assert -np.inf < result.lower_bound <= problem.optimum
 
 

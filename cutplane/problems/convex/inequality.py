@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cutplane._checks import EPS, dense
+from cutplane.problems.convex.accuracy import AnswerError
 from cutplane.status import Status, Verdict
 from oracles.cut import Array
 from oracles.differences import ROUNDINGS
@@ -20,13 +21,6 @@ NOT_CONVEX = Verdict(
     "upper limit must be convex, and one with a lower limit (as in SciPy's 'ineq') concave.",
 )
 NOT_FINITE = Verdict(Status.NON_FINITE, "A constraint returned NaN or inf. Restrict it by bounds.")
-
-
-class ConstraintError(Exception):
-    """A constraint's answer ends the run with `verdict`. The clients catch it."""
-
-    def __init__(self, verdict: Verdict) -> None:
-        self.verdict = verdict
 
 
 class VectorFunction:
@@ -53,7 +47,8 @@ class VectorFunction:
     def jacobian(self, x: Array) -> Array:
         raw = self._jac(x.copy(), *self._args) if self._jac else None
         jacobian, shape = np.array(dense(raw), dtype=np.float64), (self.count, x.size)
-        if jacobian.shape != shape and not (1 in shape and jacobian.size == self.count * x.size):
+        loose = 1 in shape or (jacobian.ndim > 2 and len(jacobian) == self.count)
+        if jacobian.shape != shape and not (loose and jacobian.size == self.count * x.size):
             raise ValueError(f"a constraint's jac must return shape {shape}, got {jacobian.shape}")
         return jacobian.reshape(shape)
 
@@ -75,14 +70,14 @@ class Inequality:
     def excesses(self, x: Array) -> Array:
         excesses = self._signs * self.function.values(x)[self._entries] - self._limits
         if not np.all(excesses < np.inf):
-            raise ConstraintError(NOT_FINITE)
+            raise AnswerError(NOT_FINITE)
         return excesses
 
     def slopes(self, x: Array, excesses: Array, chosen: np.ndarray) -> Array:
         """Subgradients of the `chosen` excesses, tested against the values remembered."""
         slopes = self._signs[chosen, None] * self.function.jacobian(x)[self._entries[chosen]]
         if np.isnan(slopes).any():
-            raise ConstraintError(NOT_FINITE)
+            raise AnswerError(NOT_FINITE)
         for index, slope in zip(chosen, slopes, strict=True):
             if np.isinf(slope).any():
                 continue
@@ -103,4 +98,4 @@ class Inequality:
         if excess > 0:
             size = abs(value) + abs(self._limits[index]) + np.abs(slope) @ (abs(x) + abs(point))
             if excess > max(_CLEAR_EXCESS, 256 * self.function.eps) * max(size, 1e-3):
-                raise ConstraintError(NOT_CONVEX)
+                raise AnswerError(NOT_CONVEX)

@@ -1,60 +1,94 @@
 """Reads `constraints`: oracles, cones, and SciPy's objects and dicts."""
 
+import inspect
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import attrs
 import numpy as np
 
 from cutplane import _checks
-from cutplane.solvers.convex.inequality import Inequality, VectorFunction
+from cutplane.problems.convex.inequality import Inequality, VectorFunction
+from oracles import Ball, Box, Intersection, Polyhedron, SublevelSet
 from oracles.cones import Product, Zero, as_oracle
 from oracles.cut import Array, SeparationOracle
 
 _LONG_STEP = 2.0**50
 
 
+# These take the flat vector whatever the shape of x0.
+_READY_SETS = (Ball, Box, Intersection, Polyhedron, SublevelSet)
+
+
 @attrs.define
 class Constraints:
-    """``lower <= A @ x <= upper``, convex inequalities given as functions, and oracles."""
+    """Blocks ``lower <= A @ x <= upper``, convex inequalities given as functions, and oracles."""
 
-    A: Array
-    lower: Array
-    upper: Array
+    linear: list[tuple[Any, Array, Array]] = attrs.Factory(list)
     inequalities: list[Inequality] = attrs.Factory(list)
     oracles: list[SeparationOracle] = attrs.Factory(list)
 
-    def add_linear(self, A: Array, lower: Array, upper: Array) -> None:
-        self.A = np.vstack([self.A, A])
-        self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
+    def add_linear(self, A: Any, lower: Array, upper: Array) -> None:
+        self.linear.append((A, lower, upper))
 
 
-def read_constraints(given: Any, start: Array, bounds: tuple[Array, Array]) -> Constraints:
+def _shaped(fun: Callable[..., Any], shape: tuple[int, ...], x: Array, *args: Any) -> Any:
+    return fun(x.reshape(shape), *args)
+
+
+def _matrix(given: Any, n: int) -> Any:
+    """A checked copy, which stays sparse if it was given so."""
+    if hasattr(given, "tocsr"):
+        from scipy.sparse import csr_array
+
+        A = csr_array(given.reshape(-1, given.shape[-1]), copy=True)
+        A.data = _checks.real_array("constraints' matrix", A.data)
+    else:
+        A = np.atleast_2d(_checks.real_array("constraints' matrix", given))
+    if A.shape[1:] != (n,):
+        raise ValueError(f"constraints' matrix has shape {A.shape}; x0 has {n} variables")
+    return A
+
+
+def read_constraints(
+    given: Any, start: Array, shape: tuple[int, ...], bounds: tuple[Array, Array]
+) -> Constraints:
     """Sort `given` by kind. Functions are called near `start`, within `bounds`, for their sizes."""
     n = start.size
     single = callable(given) or isinstance(given, Mapping | str) or not isinstance(given, Iterable)
     items = [] if given is None else [given] if single else list(given)
-    found = Constraints(np.empty((0, n)), np.empty(0), np.empty(0))
+    found = Constraints()
+
+    def flat(fun: Any) -> Any:
+        keep = len(shape) == 1 or not callable(fun) or isinstance(fun, _READY_SETS)
+        return fun if keep else partial(_shaped, fun, shape)
+
     for item in items:
         if isinstance(item, Mapping):
             kind = _checks.choice(
                 "constraints' 'type'", str(item.get("type")).lower(), ("eq", "ineq")
             )
             args = item.get("args", ())
-            args = tuple(args) if isinstance(args, list) else _checks.extra_arguments(args)
+            spread = isinstance(args, list) or (isinstance(args, np.ndarray) and args.ndim)
+            if spread and isinstance(args, np.ndarray) and not _takes(item.get("fun"), len(args)):
+                spread = False
+            args = tuple(args) if spread else _checks.extra_arguments(args)
             ends = 0.0, 0.0 if kind == "eq" else np.inf
-            _add_function(found, item.get("fun"), item.get("jac"), args, ends, start, bounds)
+            _add_function(
+                found, flat(item.get("fun")), flat(item.get("jac")), args, ends, start, bounds
+            )
         elif all(hasattr(item, name) for name in ("A", "lb", "ub")):
-            A = np.atleast_2d(_checks.real_array("constraints' matrix", _checks.dense(item.A)))
-            if A.shape[1:] != (n,):
-                raise ValueError(f"constraints' matrix has shape {A.shape}; x0 has {n} variables")
-            found.add_linear(A, *_ends((item.lb, item.ub), len(A)))
+            A = _matrix(item.A, n)
+            found.add_linear(A, *_ends((item.lb, item.ub), A.shape[0]))
         elif all(hasattr(item, name) for name in ("fun", "lb", "ub")):
-            _add_function(found, item.fun, item.jac, (), (item.lb, item.ub), start, bounds)
+            _add_function(
+                found, flat(item.fun), flat(item.jac), (), (item.lb, item.ub), start, bounds
+            )
         elif hasattr(item, "separate") and hasattr(item, "size"):
             _add_cone(found, item, n)
         elif callable(item):
-            found.oracles.append(item)
+            found.oracles.append(flat(item))
         else:
             raise TypeError(
                 "constraints must be separation oracles, cones, LinearConstraint, "
@@ -63,10 +97,20 @@ def read_constraints(given: Any, start: Array, bounds: tuple[Array, Array]) -> C
     return found
 
 
+def _takes(fun: Any, count: int) -> bool:
+    """Whether `fun` takes a point and `count` more arguments: SLSQP spreads an array."""
+    try:
+        inspect.signature(fun).bind(*range(count + 1))
+    except (TypeError, ValueError):
+        return False
+    return count > 1
+
+
 def _add_cone(found: Constraints, cone: Any, n: int) -> None:
     """Zero cones have no interior for cuts to find, so they become equalities."""
     if cone.size != n:
         raise ValueError(f"constraints has a cone of size {cone.size}; x0 has size {n}")
+    _checks.localizer_size("x0", n, "With more, only bounds and linear constraints are taken.")
     parts = Product(cone).cones
     zero = np.repeat([isinstance(part, Zero) for part in parts], [part.size for part in parts])
     found.add_linear(np.eye(n)[zero], np.zeros(zero.sum()), np.zeros(zero.sum()))

@@ -1,0 +1,1 @@
+"""Weights for lower bounds, and for proofs that no point is feasible."""

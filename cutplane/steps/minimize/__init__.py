@@ -1,0 +1,1 @@
+"""Step rules for convex minimization. `auto.py` switches between them."""

@@ -1,0 +1,84 @@
+"""The end game of a bundle method, once its steps promise less than the target.
+
+A small promise proves nothing. So t is raised until the cuts promise the target after all, which
+gives a level step (Lemaréchal, Nemirovskii and Nesterov, 1995), or until they seem to show that no
+point is that much better.
+"""
+
+import math
+
+from cutplane.problems.convex.outlook import fall, wide_reach
+from cutplane.problems.convex.record import Record
+from cutplane.steps.minimize.bundle import Bundle, Solution
+from cutplane.steps.minimize.rule import CLOSED
+from cutplane.steps.protocol import Spent
+
+# A step is worth taking if it promises the first share of the target, and idle below the second.
+_WORTHWHILE, _NEGLIGIBLE = 0.9, 1e-3
+
+# t is raised by this factor, and a step has settled if that lengthens it by less than the second.
+RAISE, _SETTLED = 4.0, 1.2
+
+# Level steps from one centre. Where the minimizers form a large face, plain steps then reach it,
+# and its own cuts cancel much sooner than those from around it.
+_MOST_STEPS = 10
+
+# The weights resolve a promise down to this share of t times a squared slope.
+_RESOLUTION = 1e-13
+
+# No step goes more than this many times as far as the search has come.
+_LONGEST = 100.0
+
+
+def longest_step(known: Record, bundle: Bundle) -> float:
+    return _LONGEST * (known.domain.unit + known.domain.distance(bundle.center))
+
+
+class LevelSteps:
+    """The state of the end game at one centre. `refusals` counts the proofs that it called for."""
+
+    def __init__(self) -> None:
+        self.refusals = self._steps = 0
+        self._closed_at, self._looked_at = -1, math.inf
+
+    def choose(
+        self, known: Record, bundle: Bundle, plain: Solution, *, idle: bool
+    ) -> Solution | Spent:
+        """The `plain` step, a level step or `CLOSED`. If `idle`, plain steps teach nothing."""
+        target = known.target + float(bundle.values.sum()) - known.lowest
+        idle = idle or not plain.promise > _NEGLIGIBLE * target or plain.is_noisy
+        leveling = idle or self._steps < _MOST_STEPS
+        if not (
+            idle
+            or plain.promise < min(_WORTHWHILE * target, math.inf if leveling else self._looked_at)
+        ):
+            return plain
+        self._looked_at = plain.promise / 2
+        found = self._raise(known, bundle, plain, target)
+        if isinstance(found, Spent):
+            return found
+        self._steps += leveling
+        return found if leveling else plain
+
+    def _raise(
+        self, known: Record, bundle: Bundle, found: Solution, target: float
+    ) -> Solution | Spent:
+        domain, length = known.domain, math.inf
+        while (
+            found.promise <= _WORTHWHILE * target or found.is_noisy
+        ) and not known.deadline.passed:
+            before, length = length, math.sqrt(found.move @ found.move)
+            wide = fall(domain, found.slope, bundle.center, wide_reach(domain, bundle.center))
+            blurred = not _RESOLUTION * found.t * bundle.steepness() < target
+            last = blurred or length > longest_step(known, bundle)
+            # A step that a larger t no longer lengthens has reached the least point of the cuts.
+            closed = length < _SETTLED * before < math.inf or found.depth + wide <= target
+            if (
+                closed or (last and found.promise < target / 100)
+            ) and self._closed_at != known.count:
+                self._closed_at, self.refusals = known.count, self.refusals + 1
+                return CLOSED
+            if last:
+                break
+            found = bundle.solve(found.t * RAISE)
+        return found

@@ -1,0 +1,158 @@
+"""The rows of a proof about a convex problem: tangents, differences and linear constraints.
+
+Each becomes a height h and a slope a, as intervals, with h + a·u at or below the function (or 0,
+for a constraint) at every feasible z = origin + frame @ u. Without a frame, z = origin + u.
+"""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from cutplane.verification.arithmetic import EXACT, FLOATS, Arithmetic, Interval
+from cutplane.verification.proof import array_field, indices, need, stored, table
+
+# A linear constraint holds at a point if it is missed by at most this share of its terms.
+ROUNDING = 64 * 2.0**-52
+
+
+def allowance(terms: Any, widths: Any, x: np.ndarray) -> Any:
+    """What rounding excuses in rows with these `terms` at `x`, and 1-norms `widths`."""
+    return ROUNDING * (terms + 1e-10 * widths * np.abs(x).max())
+
+
+@stored("tangents")
+@attrs.frozen(kw_only=True, eq=False)
+class Tangents:
+    """Evaluations of convex functions, and a weight for each tangent.
+
+    Attributes:
+        values, errors: The true value at ``points[i]`` is at least ``values[i] - errors[i]``.
+        subgradients, slope_errors: A true one is within this share of each entry of that row.
+        stencils: For values alone, in place of `subgradients`, a row of indices for each tangent:
+            a point, m points ahead of it and m behind it. Their values are within `errors`.
+    """
+
+    points: np.ndarray = array_field()
+    values: np.ndarray = array_field()
+    errors: np.ndarray = array_field()
+    subgradients: np.ndarray | None = array_field(default=None)
+    slope_errors: np.ndarray | None = array_field(default=None)
+    stencils: np.ndarray | None = array_field(default=None)
+    weights: np.ndarray = array_field()
+
+    def rows(
+        self, ar: Arithmetic, sense: int, origin: np.ndarray, frame: Any, equalities: Any
+    ) -> tuple[Interval, Interval, Interval]:
+        """The heights, slopes and weights, for `sense` times the function."""
+        n = origin.size
+        points = table("points", self.points, -1, n)
+        values = ar(sense * table("values", self.values, len(points)))
+        values = values.widened(table("errors", self.errors, len(points), least=0))
+        if self.stencils is None:
+            g = ar(sense * table("subgradients", self.subgradients, len(points), n))
+            shares = table("slope_errors", self.slope_errors, len(points), least=0)
+            g = g.widened(g * shares[:, None])
+            heights = values + (g * (ar(origin) - points)).sum(-1)
+            slopes = g if frame is None else g @ frame
+        else:
+            normals = table("equalities", equalities, -1, n)
+            stencils = indices(
+                "stencils", self.stencils, len(points), -1, 2 * (n - len(normals)) + 1
+            )
+            axes = ar(np.eye(n) if frame is None else frame.T)
+            found = ar.stack(
+                [_differences(points[i], values[i], normals, origin, axes) for i in stencils]
+            )
+            heights, slopes = values[stencils[:, 0]] + found[:, 0], found[:, 1:]
+        return heights, slopes, ar(table("weights", self.weights, len(heights.mid), least=0))
+
+
+def _differences(
+    points: np.ndarray, values: Interval, normals: np.ndarray, origin: np.ndarray, axes: Interval
+) -> Interval:
+    """g·(origin − p) and then `axes` @ g, in one row, for a subgradient g at the first point p.
+
+    By convexity g·(ahead − p) is at most the rise ahead, and g·(p − behind) at least the rise from
+    behind. So along some direction between those two, g rises by an amount between them. Along
+    the `normals` of the equalities, g is taken to be 0. That is y = D @ g, for a square D.
+    """
+    ar, m, p = values.arithmetic, len(points) // 2, points[0]
+    ahead, behind = ar(points[1 : m + 1]) - p, ar(p) - points[m + 1 :]
+    between = ar.hull(np.minimum(ahead.low, behind.low), np.maximum(ahead.high, behind.high))
+    rises = ar.hull((values[0] - values[m + 1 :]).low, (values[1 : m + 1] - values[0]).high)
+    D, y = ar.stack([between, ar(normals)]), ar.stack([rises, ar(np.zeros(len(normals)))])
+    # Any matrix would be sound here, and an inverse is tight: g = C @ y + (I − C @ D) @ g.
+    inverse = np.linalg.inv(np.vstack([(points[1 : m + 1] - points[m + 1 :]) / 2, normals]))
+    guess = np.asarray((ar(inverse) @ y).size, dtype=float)
+    limit = ar(guess * 0).widened(4 * guess + 1e-9 * guess.max() + 1e-300)
+
+    def times(T: Interval) -> Interval:
+        C = ar(np.asarray(T.mid, dtype=float) @ inverse)
+        return C @ y + (T - C @ D) @ limit
+
+    # The map above takes the box `limit` into its own interior, so its fixed point g lies there.
+    need(times(ar(np.eye(p.size))).size < limit.high / 2, "a stencil is too flat")
+    return times(ar.stack([(ar(origin) - p)[None], axes]))[None]
+
+
+@stored("linear")
+@attrs.frozen(kw_only=True, eq=False)
+class Linear:
+    """All the caller's linear constraints, as ``A @ z <= b``. An equality is two rows.
+
+    Attributes:
+        row, column, entry: The entries of A.
+        combinations: Further rows, as weights ≥ 0 on those. They are formed exactly, so nearly
+            parallel equalities lose no digits.
+        weights: For the rows and then the combinations.
+    """
+
+    row: np.ndarray = array_field()
+    column: np.ndarray = array_field()
+    entry: np.ndarray = array_field()
+    b: np.ndarray = array_field()
+    combinations: np.ndarray | None = array_field(default=None)
+    weights: np.ndarray | None = array_field(default=None)
+
+    def _entries(self, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Those of [A | −b]."""
+        b, entry = table("b", self.b, -1), table("entry", self.entry, -1)
+        row = np.append(indices("row", self.row, b.size, entry.size), np.arange(b.size))
+        column = np.append(indices("column", self.column, n, entry.size), np.full(b.size, n))
+        return row, column, np.append(entry, -b)
+
+    def _dense(self, ar: Arithmetic, which: np.ndarray, n: int) -> Interval:
+        """The rows `which` of [A | −b]."""
+        row, column, entry = self._entries(n)
+        distinct, order = np.unique(which, return_inverse=True)
+        chosen = np.isin(row, distinct)
+        places = np.searchsorted(distinct, row[chosen]) * (n + 1) + column[chosen]
+        cells = ar(entry[chosen]).scatter(places, distinct.size * (n + 1))
+        return cells.reshape(distinct.size, n + 1)[order]
+
+    def rows(
+        self, ar: Arithmetic, origin: np.ndarray, frame: Any, which: Any
+    ) -> tuple[Interval, Interval, Interval]:
+        """The weighted sum of the rows, then the rows `which`, then the combinations."""
+        n, m, (row, column, entry) = origin.size, self.b.size, self._entries(origin.size)
+        mixes = table("combinations", self.combinations, -1, m, least=0)
+        weights = table("the linear weights", self.weights, m + len(mixes), least=0)
+        used, which = weights[row] > 0, indices("linear_rows", which, m, -1)
+        total = (ar(entry[used]) * weights[row[used]]).scatter(column[used], n + 1)
+        blocks = [total[None], self._dense(ar, which, n)]
+        if len(mixes):
+            mixed = np.flatnonzero(mixes.any(axis=0))
+            exact = (EXACT(mixes[:, mixed]) @ self._dense(EXACT, mixed, n)).mid
+            blocks.append(ar(exact.astype(float)) * 1 if ar.unit else ar.at(exact))
+        rows = ar.stack(blocks)
+        heights, slopes = (rows * np.append(origin, 1)).sum(-1), rows[:, :n]
+        weights = np.concatenate([[1], np.zeros(which.size), weights[m:]])
+        return heights, slopes if frame is None else slopes @ frame, ar(weights)
+
+    def hold_at(self, x: np.ndarray) -> bool:
+        row, column, entry = self._entries(x.size)
+        terms, m = FLOATS(entry) * np.append(x, 1)[column], self.b.size
+        widths = np.bincount(row, np.abs(entry) * (column < x.size), m)
+        excused = allowance(np.bincount(row, np.abs(terms.mid), m), widths, x)
+        return bool(np.all(terms.scatter(row, m).low <= excused))

@@ -1,0 +1,90 @@
+"""Generated convex problems of the kinds that users fit. Each maker takes n and a seed."""
+
+import numpy as np
+from scipy.special import expit
+
+
+def lasso(n, seed):
+    rng = np.random.default_rng(seed)
+    A = rng.normal(size=(3 * n, n)) + 0.5 * rng.normal(size=(3 * n, 1))
+    y = A @ (rng.normal(size=n) * (rng.random(n) < 0.4)) + rng.normal(size=3 * n)
+    penalty = 0.1 * np.abs(y @ A).max()
+
+    def fun(x):
+        r = A @ x - y
+        return r @ r / 2 + penalty * np.abs(x).sum(), r @ A + penalty * np.sign(x)
+
+    return fun
+
+
+def _labelled(n, seed, rows, spread=1.0):
+    rng, scale = np.random.default_rng(seed), np.geomspace(1, spread, n)
+    A = rng.normal(size=(rows, n)) * scale / n**0.5
+    return A * np.sign(A @ (2 * rng.normal(size=n) / scale) + rng.logistic(size=rows))[:, None]
+
+
+def hinge(n, seed):
+    A = _labelled(n, seed, 10 * n)
+
+    def fun(x):
+        short = 1 - A @ x
+        return np.maximum(short, 0).sum() + x @ x / 2, x - (short > 0) @ A
+
+    return fun
+
+
+def eigenvalue(n, seed):
+    """The largest eigenvalue of an affine family of matrices with a fixed trace."""
+    order = 4 + n // 2
+    F = np.random.default_rng(seed).normal(size=(n + 1, order, order))
+    F += F.transpose(0, 2, 1)
+    F -= np.trace(F, axis1=1, axis2=2)[:, None, None] * np.eye(order) / order
+
+    def fun(x):
+        values, vectors = np.linalg.eigh(F[0] + np.tensordot(x, F[1:], 1))
+        return values[-1], F[1:] @ vectors[:, -1] @ vectors[:, -1]
+
+    return fun
+
+
+def distance(n, seed):
+    """The sum of the distances to some sites for an even seed, and the largest for an odd one."""
+    sites = np.random.default_rng(seed).normal(size=(3 * n, n)) + 1
+
+    def fun(x):
+        lengths = np.linalg.norm(x - sites, axis=1)
+        weights = np.arange(3 * n) == lengths.argmax() if seed % 2 else np.ones(3 * n)
+        return weights @ lengths, (weights / lengths) @ (x - sites)
+
+    return fun
+
+
+def regression(n, seed, rows):
+    rng = np.random.default_rng(seed)
+    A = rng.normal(size=(rows, n))
+    return A, A @ rng.normal(size=n) + rng.standard_t(2, rows)
+
+
+def deviations(A, y):
+    return lambda x: (np.abs(r := A @ x - y).sum(), np.sign(r) @ A)
+
+
+def deviation(n, seed):
+    return deviations(*regression(n, seed, 200))
+
+
+KINKED = {maker.__name__: maker for maker in (lasso, hinge, eigenvalue, distance, deviation)}
+
+
+def logistic(n, seed, spread=1.0):
+    """A smooth loss whose columns differ in size by `spread`, and its minimum by Newton steps."""
+    A = _labelled(n, seed, 10 * n + 100, spread)
+
+    def loss(x):
+        return np.logaddexp(0, -(z := A @ x)).sum() + x @ x / 2, x - expit(-z) @ A
+
+    x = np.zeros(n)
+    for _ in range(12):
+        p = expit(A @ x)
+        x -= np.linalg.solve(A.T * (p * (1 - p)) @ A + np.eye(n), loss(x)[1])
+    return loss, loss(x)[0]
