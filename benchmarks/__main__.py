@@ -1,15 +1,30 @@
-"""Runs every benchmark, or those named: ``python -m benchmarks [topic ...]``."""
+"""Runs every benchmark, or those named: ``python -m benchmarks [topic[.table] ...]``."""
 
 import importlib
 import sys
 from unittest import SkipTest
 
-TOPICS = ("minimization", "fixed_points", "conic", "ellipsoids", "papers", "startup")
+TOPICS = (
+    "minimization",
+    "large",
+    "decomposition",
+    "fixed_points",
+    "conic",
+    "ellipsoids",
+    "papers",
+    "startup",
+)
 
-for topic in sys.argv[1:] or TOPICS:
+for name in sys.argv[1:] or TOPICS:
+    topic = name.partition(".")[0]
     if topic not in TOPICS:
         sys.exit(f"No benchmark is called {topic!r}. Choose from: {', '.join(TOPICS)}.")
+    module = importlib.import_module(f"benchmarks.{topic}")
+    runs = {topic: module.main}
+    runs |= {f"{topic}.{table.__name__}": table for table in getattr(module, "TABLES", ())}
+    if name not in runs:
+        sys.exit(f"No table is called {name!r}. Choose from: {', '.join(runs)}.")
     try:
-        importlib.import_module(f"benchmarks.{topic}").main()
+        runs[name]()
     except SkipTest as reason:
-        print(f"\nThe rest of {topic} is skipped: {reason}")
+        print(f"\nThe rest of {name} is skipped: {reason}")

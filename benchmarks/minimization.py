@@ -1,23 +1,26 @@
-"""`minimize` against ellalgo, and its cost as the number of variables grows."""
+"""`minimize` on classic and generated problems, and beside L-BFGS-B and ellalgo."""
 
 import statistics
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 from ellalgo.cutting_plane import cutting_plane_optim
 from ellalgo.ell import Ell
 from ellalgo.ell_config import Options
+from scipy.optimize import minimize
+from threadpoolctl import threadpool_limits
 
 import cutplane
-from benchmarks.timing import best_time, print_table, side_by_side
-from tests.problems import convex
+from benchmarks.timing import print_table, side_by_side
+from tests.problems import convex, fitting
 
 TOL = 1e-6
 
 
 class _Reached(Exception):
-    """ellalgo's value has come within the tolerance."""
+    """A peer's value has come within the tolerance."""
 
 
 class _Oracle:
@@ -79,25 +82,70 @@ def _one_step() -> Iterator[tuple]:
     yield 1e6 * ours / calls, 1e6 * theirs / their_calls, theirs / their_calls / (ours / calls)
 
 
-def _growth() -> Iterator[tuple]:
-    for n in (2, 5, 10, 20, 50, 100, 200):
-        problem = convex.least_deviations(n, rows=max(500, 5 * n))
-        seconds, calls = best_time(partial(_ours, problem), budget=0.2)
-        yield n, calls, calls / n, 1e3 * seconds / calls
-
-
 def _calls() -> Iterator[tuple]:
     total = np.zeros(2, int)
     for index, (name, make) in enumerate(convex.LUKSAN_VLCEK.items(), start=1):
         problem = make()
-        calls = _ours(problem), _ours(problem._replace(radius=None))
+        calls = _ours(problem._replace(radius=None)), _ours(problem)
         yield name, problem.x0.size, *calls
         total += calls
         if index == 12:
             yield "those twelve", "", *total.tolist()
 
 
-def main() -> None:
+def _kinds() -> Iterator[tuple]:
+    sizes, everything = (4, 10, 20, 40), []
+    for name, make in fitting.KINKED.items():
+        cells, shares = [], []
+        for n in sizes:
+            problems = [convex.Problem(make(n, seed), np.zeros(n), np.nan) for seed in range(4)]
+            calls = np.array([[_ours(each), _ours(each, "inscribed")] for each in problems])
+            cells.append("{:.0f} / {:.0f}".format(*calls.mean(axis=0)))
+            shares += list(calls[:, 0] / calls[:, 1])
+        everything += shares
+        yield name, *cells, statistics.geometric_mean(shares), max(shares)
+    yield "all", *[""] * len(sizes), statistics.geometric_mean(everything), max(everything)
+
+
+def _lbfgsb(loss: Callable, n: int, best: float) -> None:
+    def stopping(x: np.ndarray) -> tuple[float, np.ndarray]:
+        value, slope = loss(x)
+        if value <= best * (1 + TOL):
+            raise _Reached
+        return value, slope
+
+    with suppress(_Reached):
+        minimize(stopping, np.zeros(n), jac=True, method="L-BFGS-B", tol=1e-14)
+
+
+def _smooth() -> Iterator[tuple]:
+    for n, spread in ((10, 1), (10, 10), (50, 1), (50, 10), (200, 1), (200, 10), (1000, 1)):
+        loss, best = fitting.logistic(n, 0, spread)
+        problem = convex.Problem(loss, np.zeros(n), best)
+        (ours, calls), (theirs, _) = side_by_side(
+            partial(_ours, problem), partial(_lbfgsb, loss, n, best), budget=0.5
+        )
+        in_ball = _ours(problem._replace(radius=10 * n**0.5))
+        peer = fitting.lbfgsb_calls(loss, n, best)
+        yield n, spread, calls, in_ball, peer, 1e3 * ours, 1e3 * theirs
+
+
+def classic() -> None:
+    print_table("Calls to a proved 1e-6", ["problem", "n", "default", "with a radius"], _calls())
+
+
+def kinds() -> None:
+    header = ["kind", "n = 4", "n = 10", "n = 20", "n = 40", "mean ratio", "worst ratio"]
+    print_table('Calls of "auto" / calls of "inscribed"', header, _kinds())
+
+
+def smooth() -> None:
+    header = ["n", "spread", "calls", "with a radius", "L-BFGS-B's calls", "ms", "L-BFGS-B's ms"]
+    with threadpool_limits(1):
+        print_table("Smooth losses", header, _smooth())
+
+
+def ellalgo() -> None:
     print_table(
         "minimize against ellalgo",
         ["problem", "calls", "ms", "ellalgo's calls", "it got within 1e-6", "times faster"],
@@ -106,5 +154,11 @@ def main() -> None:
     print_table(
         "One circumscribed step on Maxquad", ["µs", "ellalgo's µs", "times faster"], _one_step()
     )
-    print_table("Calls to a proved 1e-6", ["problem", "n", "with radius", "without"], _calls())
-    print_table("Least deviations against n", ["n", "calls", "calls / n", "ms a call"], _growth())
+
+
+TABLES = (classic, kinds, smooth, ellalgo)
+
+
+def main() -> None:
+    for table in TABLES:
+        table()

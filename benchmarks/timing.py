@@ -31,6 +31,22 @@ def side_by_side(
     return [min(runs, key=lambda run: run[0]) for runs in zip(*turns, strict=True)]
 
 
+def own_time(solve: Callable[[Callable], T], fun: Callable) -> tuple[float, float, T]:
+    """The seconds that one run of ``solve(fun)`` spends outside `fun` and inside, and its value."""
+    inside = 0.0
+
+    def timed(x: Any) -> Any:
+        nonlocal inside
+        start = time.perf_counter()
+        answer = fun(x)
+        inside += time.perf_counter() - start
+        return answer
+
+    start = time.perf_counter()
+    value = solve(timed)
+    return time.perf_counter() - start - inside, inside, value
+
+
 def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.3g}"

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import hilbert
 from scipy.optimize import linprog
 
+import cutplane
 from tests.problems import data
 
 
@@ -16,6 +17,16 @@ class Problem(NamedTuple):
     optimum: float
     radius: float | None = None
     bounds: list | None = None
+
+
+def in_rounds(problem, count):
+    """The rounds of up to `count` points that a default run takes, and its result."""
+    solver, rounds = cutplane.Minimizer(problem.x0), 0
+    while not solver.done:
+        rounds += 1
+        for x in solver.ask(count):
+            solver.tell(x, *problem.fun(x))
+    return rounds, solver.result
 
 
 def _largest(pieces):

@@ -1,6 +1,8 @@
 """Generated convex problems of the kinds that users fit. Each maker takes n and a seed."""
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.optimize import minimize
 from scipy.special import expit
 
 
@@ -88,3 +90,44 @@ def logistic(n, seed, spread=1.0):
         p = expit(A @ x)
         x -= np.linalg.solve(A.T * (p * (1 - p)) @ A + np.eye(n), loss(x)[1])
     return loss, loss(x)[0]
+
+
+def lbfgsb_calls(loss, n, best):
+    """The calls after which L-BFGS-B first comes within 1e-6 of `best`, which it cannot know."""
+    values = []
+
+    def recorded(x):
+        value, slope = loss(x)
+        values.append(value)
+        return value, slope
+
+    minimize(recorded, np.zeros(n), jac=True, method="L-BFGS-B", tol=1e-14)
+    return 1 + int(np.flatnonzero(np.array(values) <= best * (1 + 1e-6))[0])
+
+
+# The data of the next three take O(n) memory, so that n may be large.
+
+
+def sparse_logistic(n, seed):
+    """A smooth loss on 5n samples with five features each."""
+    rng, rows = np.random.default_rng(seed), np.repeat(np.arange(5 * n), 5)
+    A = sp.csr_array((rng.normal(size=25 * n), (rows, rng.integers(n, size=25 * n))), (5 * n, n))
+    A = sp.diags_array(np.sign(A @ rng.normal(size=n) + rng.logistic(size=5 * n))) @ A
+    return lambda x: (np.logaddexp(0, -(z := A @ x)).sum() + x @ x / 2, x - expit(-z) @ A)
+
+
+def farthest_site(n, seed):
+    """The largest distance to 30 sites."""
+    sites = np.random.default_rng(seed).normal(size=(30, n)) + 1
+
+    def fun(x):
+        lengths = np.linalg.norm(x - sites, axis=1)
+        return lengths.max(), (x - sites[lengths.argmax()]) / lengths.max()
+
+    return fun
+
+
+def wide_hinge(n, seed):
+    """A support vector machine on 100 samples."""
+    A = _labelled(n, seed, 100)
+    return lambda x: (np.maximum(short := 1 - A @ x, 0).sum() + x @ x / 2, x - (short > 0) @ A)
