@@ -7,6 +7,7 @@ from unittest import SkipTest
 TOPICS = (
     "minimization",
     "large",
+    "bundle",
     "decomposition",
     "fixed_points",
     "conic",
