@@ -15,7 +15,16 @@ from cutplane.numerics.layout import Layout
 from cutplane.status import Status, Verdict
 from cutplane.verification.arithmetic import FLOATS, Arithmetic, Interval
 from cutplane.verification.enclosure import enclose
-from cutplane.verification.proof import Flaw, Proof, array_field, indices, need, stored, table
+from cutplane.verification.proof import (
+    Flaw,
+    Proof,
+    array_field,
+    indices,
+    need,
+    number_field,
+    stored,
+    table,
+)
 from cutplane.verification.proof import verify as verify_proof
 from cutplane.verification.region import Region
 
@@ -33,7 +42,7 @@ class FixedPointProof(Proof):
     """
 
     images: np.ndarray = array_field()
-    order: float = 2
+    order: float = number_field(default=2)
     metric: np.ndarray | None = array_field(default=None)
     layout: Layout
 
@@ -44,6 +53,8 @@ class FixedPointProof(Proof):
         points = ar(table("points", self.points, count, n))
         images = ar(table("images", self.images, len(points.mid), n))
         errors = table("errors", self.errors, *images.mid.shape[: self._error_axes()], least=0)
+        if (metric := self._metric(FLOATS)) is not None:
+            np.linalg.cholesky(metric.mid)  # raises unless it is a norm's, as far as floats tell
         return points - self.x, images - points, ar(errors)
 
     def _error_axes(self) -> int:
@@ -69,15 +80,17 @@ class FixedPointProof(Proof):
         return v.arithmetic.hull(moduli.low.max(axis=-1), moduli.high.max(axis=-1))
 
     def _repeat(self, call: Callable[[Any], Any]) -> None:
-        for point, image, error in zip(self.points, self.images, self.errors, strict=True):
-            answer = call(self.layout.restore(point.copy()))
+        for i, point in enumerate(table("points", self.points, -1, self.x.size)):
+            answer, error = call(self.layout.restore(point.copy())), self.errors[i]
             try:
-                change = FLOATS(self.layout.value("f(x)", answer)) - image
+                value = self.layout.value("f(x)", answer)
             except (TypeError, ValueError) as wrong:
                 raise Flaw(str(wrong)) from None
             with np.errstate(all="ignore"):  # both values may be off by the error
+                change = FLOATS(value) - self.images[i]
+                need(np.isfinite(change.mid), "it is not finite at one of the points")
                 apart = abs(change.mid) if np.ndim(error) else self._norm(change).low
-            need(apart <= 2 * error, "it gives another value at one of the points")
+                need(apart <= 2 * error, "it gives another value at one of the points")
 
     def _statement(self) -> str:
         return f"A fixed point is within {self.bound:.3g} of x, if {self._hypothesis()}."
@@ -90,7 +103,7 @@ class FixedPointProof(Proof):
 class ContractionProof(FixedPointProof):
     """Assumes ‖f(y) − f(z)‖ ≤ q‖y − z‖ for all y and z."""
 
-    q: float
+    q: float = number_field()
 
     def _balls(self, s: Interval, δ: Interval) -> tuple[Interval, Interval]:
         """For each evaluation, the step from its point to a ball that holds the fixed point.
@@ -229,11 +242,12 @@ class MonotoneProof(FixedPointProof):
 class ResidualProof(FixedPointProof):
     """Only that the computed ‖f(x) − x‖ is at most `residual`. Its `bound` is infinite."""
 
-    residual: float
+    residual: float = number_field()
 
     def _recompute(self, ar: Arithmetic) -> Any:
         s = self._evaluations(ar, 1)[1]
         need(self.points[0] == self.x, "x was not evaluated")
+        need(self.residual >= 0, "the residual is negative")
         need(not s.mid.any() or self._norm(s).high[0] <= self.residual, "the residual is larger")
         return math.inf
 

@@ -9,7 +9,16 @@ import numpy as np
 
 from cutplane.verification.arithmetic import Arithmetic, Interval
 from cutplane.verification.enclosure import enclose
-from cutplane.verification.proof import Flaw, Proof, array_field, indices, need, stored, table
+from cutplane.verification.proof import (
+    Flaw,
+    Proof,
+    array_field,
+    indices,
+    need,
+    number_field,
+    stored,
+    table,
+)
 from cutplane.verification.region import Region
 from cutplane.verification.tangents import ROUNDING, Linear, Tangents
 from oracles.evaluation import Evaluation, Pieces
@@ -29,7 +38,7 @@ class LevelSet:
         weights: See `enclose`. The rows are the objective's, the cuts, the linear ones, the faces.
     """
 
-    level: float
+    level: float = number_field()
     frame: np.ndarray = array_field()
     linear_rows: np.ndarray = array_field()
     faces: np.ndarray = array_field()
@@ -78,13 +87,16 @@ class MinimumProof(Proof):
     def _sum(self, ar: Arithmetic, within: LevelSet | None) -> tuple[Interval, list[Interval]]:
         """The weighted sum as [height | slope], and rows that are at most 0 on the level set."""
         n = table("origin", self.origin, -1).size
-        need(self.sense in (1, -1) and math.prod(self.shape) == n > 0, "it has no sense or shape")
+        need(type(self.sense) is type(self.part_count) is int, "its sense or count is no integer")
+        need(self.sense in (1, -1) and _fits(self.origin, self.shape), "it has no sense or shape")
+        need(self.stencils is None or self.part_count == 1, "its stencils are not of one function")
         frame = None if within is None else table("frame", within.frame, n, n)
         objective = Tangents(**{name: getattr(self, name) for name in attrs.fields_dict(Tangents)})
         heights, slopes, λ = objective.rows(ar, self.sense, self.origin, frame, self.equalities)
         need(0 <= self.part_count <= len(λ.mid), "a part has no tangent")
         parts = indices("parts", self.parts, self.part_count, len(λ.mid))
         totals = λ.sum()[None] if self.part_count == 1 else λ.scatter(parts, self.part_count)
+        need(totals.low > 0, "a part has no weight")
         rows = _joined(heights, slopes)
         terms = rows * (λ / totals[parts])[:, None]
         total = terms.sum()
@@ -138,31 +150,28 @@ class MinimumProof(Proof):
 
     def _statement(self) -> str:
         where = "" if self.radius == math.inf else f" within {self.radius:.3g} of x0"
+        # These are part of the problem as the proof states it, and no check can confirm them.
+        given = ["the cuts are true"] * bool(self.cuts)
+        if self.equalities is not None and np.size(self.equalities):
+            given.append("the feasible set lies in the affine hull of each stencil")
         if not self.part_count:
-            return f"No point{where} is feasible."
+            return f"No point{where} is feasible{', if ' * bool(given)}{' and '.join(given)}."
         side, shape = ("below", "convex") if self.sense > 0 else ("above", "concave")
-        return f"No feasible point{where} is {side} {self.bound:.10g}, if the function is {shape}."
+        hypothesis = " and ".join([f"the function is {shape}", *given])
+        return f"No feasible point{where} is {side} {self.bound:.10g}, if {hypothesis}."
 
     def _repeat(self, call: Callable[[Any], Any]) -> None:
-        last = None
-        for i, point in enumerate(self.points):
-            if last is None or not np.array_equal(point, last):
-                last, (parts, values, slopes) = (
-                    point,
-                    self._answer(call(point.reshape(self.shape).copy())),
-                )
+        for i, point in enumerate(self.points if self.part_count else ()):
+            if not (i and np.array_equal(point, self.points[i - 1])):
+                parts, values, slopes = self._answer(call(point.reshape(self.shape).copy()))
             mine = parts == (self.parts[i] if self.stencils is None else 0)
-            # Both values may be off, and a stated noise is shared among the parts.
-            error = 2 * self.part_count * self.errors[i]
-            agree = np.abs(values[mine] - self.values[i]) <= error
-            if (
-                self.subgradients is not None
-                and self.slope_errors is not None
-                and slopes is not None
-            ):
-                g = self.subgradients[i]
-                error = 64 * self.slope_errors[i] * np.abs(g).max()
-                agree &= np.abs(slopes[mine] - g).max(axis=1) <= error
+            with np.errstate(all="ignore"):
+                # Both values may be off, and a stated noise is shared among the parts.
+                apart = np.abs(values[mine] - self.values[i]) / (2 * self.part_count)
+                agree = apart <= self.errors[i]
+                if self.stencils is None and slopes is not None:
+                    g, share = np.asarray(self.subgradients)[i], np.asarray(self.slope_errors)[i]
+                    agree &= np.abs(slopes[mine] - g).max(axis=1) <= 64 * share * np.abs(g).max()
             need(agree.any(), "it gives another value or subgradient at one of the points")
 
     def _answer(self, raw: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
@@ -177,14 +186,20 @@ class MinimumProof(Proof):
             need(self.part_count == 1, "it has no parts")
             slopes = None if answer[1] is None else answer[1][None]
             return np.zeros(1), np.array([answer[0]], dtype=float), slopes
-        if isinstance(answer, Pieces):
+        # One piece's tangent is below a maximum, which serves no upper bound and no difference.
+        if isinstance(answer, Pieces) and (self.sense > 0 and self.stencils is None):
             return np.zeros(answer.value.size), answer.value, answer.subgradient
         count = self.part_count
+        need(count == 1 or not isinstance(answer, Pieces), "it is not a sum")
         whole: Evaluation = as_one(answer) if count == 1 else answer
         return np.arange(count), merged(whole.value, count), merged(whole.subgradient, count)
 
     def _callee(self, fun: Callable[..., Any]) -> Callable[..., Any]:
         return by_parts(fun)
+
+
+def _fits(x: np.ndarray, shape: Any) -> bool:
+    return x.size > 0 and x.reshape(shape).shape == tuple(shape)
 
 
 def _joined(heights: Interval, slopes: Interval) -> Interval:
@@ -204,7 +219,8 @@ class PointProof(Proof):
     linear: Linear | None = None
 
     def _recompute(self, ar: Arithmetic) -> Any:
-        x, region = table("x", self.x, math.prod(self.shape)), self.region
+        x, region = table("x", self.x, -1), self.region
+        need(_fits(x, self.shape), "it has no shape")
         lower, upper = region.ends(x.size)
         need(table("points", self.points, 1, x.size) == x, "x was not evaluated")
         need((lower <= x) & (x <= upper), "x is out of bounds")

@@ -54,6 +54,7 @@ def _owned(value: Any) -> Any:
     """A read-only copy. What is not an array of numbers is left for the check to refuse."""
     try:
         whole = isinstance(value, np.ndarray) and value.dtype.kind == "i"
+        whole = whole and (np.abs(value.astype(float)) < 2.0**53).all()  # floats hold these exactly
         array = np.array(value, dtype=np.int64 if whole else np.float64)
     except (TypeError, ValueError, OverflowError):
         return value
@@ -63,6 +64,18 @@ def _owned(value: Any) -> Any:
 
 def array_field(**options: Any) -> Any:
     return attrs.field(converter=_owned, repr=False, **options)
+
+
+def _number(value: Any) -> float:
+    """A Python float, since other types round comparisons their own way. The check refuses NaN."""
+    try:
+        return float(value) if np.ndim(value) == 0 else math.nan
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def number_field(**options: Any) -> Any:
+    return attrs.field(converter=_number, **options)
 
 
 def stored(kind: str) -> Callable[[type[T]], type[T]]:
@@ -87,9 +100,8 @@ def _decode(data: Any) -> Any:
         cls = _KINDS[data.pop("kind")]
         fields = attrs.fields_dict(cls)
         for name, value in data.items():
-            if fields[name].converter is not _owned:
-                number = isinstance(value, str) and "float" in str(fields[name].type)
-                data[name] = float(value) if number else _decode(value)
+            if fields[name].converter is None:
+                data[name] = _decode(value)
         return cls(**data)
     return tuple(map(_decode, data)) if isinstance(data, list) else data
 
@@ -105,7 +117,7 @@ class Proof:
         errors: The accuracy that it assumes of each of those evaluations.
     """
 
-    bound: float = math.nan
+    bound: float = number_field(default=math.nan)
     x: np.ndarray = array_field()
     points: np.ndarray = array_field()
     errors: np.ndarray = array_field()
@@ -166,7 +178,8 @@ def verify(
     Args:
         proof: A result's `proof`, or one from `Proof.from_json`. A malformed one does not hold.
         fun: The function that was solved, or for `find_point` its oracle. If given, it is called
-            again at every point of the proof, and must give the stored answers.
+            again at the proof's `points`, and must give the stored answers. The cuts of
+            constraints are not repeated.
         args: Further arguments of `fun`.
         exact: Compute with fractions. The default is floating point with worst-case rounding.
     """

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from cutplane.verification.arithmetic import Interval
-from cutplane.verification.proof import array_field, need, stored, table
+from cutplane.verification.proof import array_field, need, number_field, stored, table
 
 
 @stored("region")
@@ -21,8 +21,8 @@ class Region:
     center: np.ndarray = array_field()
     lower: np.ndarray = array_field()
     upper: np.ndarray = array_field()
-    radius: float = math.inf
-    reach: float = math.inf
+    radius: float = number_field(default=math.inf)
+    reach: float = number_field(default=math.inf)
 
     def ends(self, n: int) -> tuple[np.ndarray, np.ndarray]:
         """A box around the region. Its ends may be infinite."""

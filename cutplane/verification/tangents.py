@@ -144,7 +144,8 @@ class Linear:
         if len(mixes):
             mixed = np.flatnonzero(mixes.any(axis=0))
             exact = (EXACT(mixes[:, mixed]) @ self._dense(EXACT, mixed, n)).mid
-            blocks.append(ar(exact.astype(float)) * 1 if ar.unit else ar.at(exact))
+            lost = ar.tiny * (exact != 0)  # what underflows must not pass for an exact zero
+            blocks.append(ar(exact.astype(float)).widened(lost) * 1 if ar.unit else ar.at(exact))
         rows = ar.stack(blocks)
         heights, slopes = (rows * np.append(origin, 1)).sum(-1), rows[:, :n]
         weights = np.concatenate([[1], np.zeros(which.size), weights[m:]])
@@ -155,4 +156,4 @@ class Linear:
         terms, m = FLOATS(entry) * np.append(x, 1)[column], self.b.size
         widths = np.bincount(row, np.abs(entry) * (column < x.size), m)
         excused = allowance(np.bincount(row, np.abs(terms.mid), m), widths, x)
-        return bool(np.all(terms.scatter(row, m).low <= excused))
+        return bool(np.all((terms.scatter(row, m).low <= excused) & np.isfinite(excused)))
