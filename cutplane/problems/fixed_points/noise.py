@@ -31,6 +31,9 @@ _FACTOR, _LONE_FACTOR = 5.0, 30.0
 # Noise leaves no few points smooth to this share of the whole misfit, but a kink does.
 _KINK = 1e-5
 
+# With no more entries than this, four points leave too much to chance.
+_FEW = 3
+
 # The entries, and the earlier values, that are searched for a last decimal place.
 _SHOWN = 30
 
@@ -81,7 +84,8 @@ class Ray:
             self._places.append(moved / self._spacing)
             self._changes.append(sample.fx - base.fx)
             self._values.append(sample.fx[:_SHOWN].copy())
-        enough = len(self._places) == 4 and not self._offset and self._quiet(self._misfit()[0])
+        enough = len(self._places) == 4 and not self._offset and base.x.size > _FEW
+        enough = enough and self._quiet(self._misfit()[0])
         self.point = None if enough else self._next()
 
     def noise(self) -> tuple[float, float]:

@@ -38,6 +38,7 @@ class FixedPointClient(Client[FixedPointResult]):
         self._known, self._statement, self._method = known, known.statement, method
         self._audit, self._revision = Audit(known), known.revision
         self._rule: Rule | None = None
+        self._refused: Sample | None = None
         self._plain = known.statement.region.start
         self._next: Array | Spent | None = self._plain
         self._claim = self._candidate = Claim(known.least)
@@ -77,7 +78,10 @@ class FixedPointClient(Client[FixedPointResult]):
                 audit.test(claim.center, known.record.all())
             if self._revision == known.revision and not audit.violation:
                 self._claim = claim
-                return self._end() if ending else None
+                if not ending:
+                    return None
+                if verdict := self._end():
+                    return verdict
         self._claim = Claim(known.least)
         return messages.violated(known, audit.violation) if audit.violation else None
 
@@ -129,7 +133,8 @@ class FixedPointClient(Client[FixedPointResult]):
     def _advance(self) -> None:
         """Get the rule's next point, trying each proof that it calls for on the way."""
         known = self._known
-        self._candidate = min(Claim.of_ball(known, known.least), self._candidate)
+        if known.least is not self._refused:
+            self._candidate = min(Claim.of_ball(known, known.least), self._candidate)
         if self._rule is None and known.least.finite:
             self._rule = first_rule(known, self._method)
         for _ in range(_MOST_CALLS):
@@ -162,7 +167,8 @@ class FixedPointClient(Client[FixedPointResult]):
         best = known.record.find(account.best) or known.least
         needed = filter(None, map(known.record.find, account.needed))
         known.record.pin([best, known.least, self._claim.center, *needed])
-        if best.residual <= (self._statement.residual_tol or -1) and not account.doubted:
+        wanted = self._statement.residual_tol
+        if wanted and best.residual <= wanted and not (account.doubted or best is self._refused):
             return Claim.of_ball(known, best), True
         if self._enough() or not self._spent:
             return claim, self._enough()
@@ -184,6 +190,6 @@ class FixedPointClient(Client[FixedPointResult]):
             return solved
         if reason := self._spent:
             return messages.unsolved(known, reason, claim.center, claim.bound, finding)
-        if self._next is None:  # the checker disagrees with the estimate, by a rounding
-            self._candidate, self._next = Claim(known.least), claim.center.target
+        # The checker disagrees with the estimate, as by a rounding, so another point must do.
+        self._refused, self._candidate = claim.center, Claim(known.least)
         return None

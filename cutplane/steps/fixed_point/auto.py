@@ -30,6 +30,9 @@ _AROUND_STENCIL, _CHEAP_SIZE = 100, 64
 # With residual_tol, evaluations are spent on eigenvalues only in this many variables.
 _CHEAP_LOOK = 25
 
+# Points that differ by this share of the way travelled stand for the same fixed point.
+_SAME = 1e-4
+
 # After a bracket has failed, the next waits until the residual has fallen to this share.
 _RETRY = 1e-2
 
@@ -67,6 +70,7 @@ class Auto(Rule):
         )
         self._revision, self._tried = known.accuracy.revision, math.inf
         self._finding: Reason | None = None
+        self._rejected: list[Sample] = []
 
     @property
     def account(self) -> Account:
@@ -152,10 +156,15 @@ class Auto(Rule):
     def _after(self, interlude: Rule, reason: Reason) -> Spent | None:
         """Act on how an interlude ended. Gives the end of the run, if that is what it means."""
         if isinstance(interlude, Arnoldi):
-            self._finding, guard = reason, self._guard
-            if reason == Reason.REPELS and guard is not None and guard.active:
+            self._finding, guard, best = reason, self._guard, self._best
+            if reason == Reason.REPELS and guard and guard.active and not self._seen_before(best):
                 self._search, self._finding, self._may_cut = guard, None, False
+                self._rejected.append(best)
                 guard.reject(repelled=True)
+            elif reason == Reason.REPELS and not self._known.expansion:
+                self._finding = Reason.DONE  # a kink at the point has misled the differences
+        elif isinstance(interlude, Tarski) and interlude.thorough and reason == Reason.STALLED:
+            self._tried = 0.0  # a smaller residual would not help
         elif isinstance(interlude, Stencil):
             if reason == Reason.CONTINUUM:
                 self._finding = reason
@@ -173,6 +182,11 @@ class Auto(Rule):
                 reach = _AROUND_STENCIL * self._statement.size * interlude.arm
                 self._localize(reach * self._statement.norm.stretch)
         return None
+
+    def _seen_before(self, best: Sample) -> bool:
+        """Whether following plain iteration has led back to a point that was rejected."""
+        near = _SAME * self._known.extent
+        return any(self._statement.norm(best.x - other.x) <= near for other in self._rejected)
 
     def _cuts_due(self, reason: str | None) -> bool:
         guard, known, size = self._guard, self._known, self._statement.size

@@ -24,8 +24,9 @@ _EXPLODED = 100.0
 # A leap is undone if the residual grew this many times, or turned back and kept this share.
 _GROWN, _TURNED = 10.0, 0.2
 
-# Longer leaps come only after a calm stretch, and always stir up fast modes for a while.
-_CHECKED = 32
+# Longer leaps come only after a calm stretch, and always stir up fast modes for a while. They are
+# undone only if the residual has become as long as the leap.
+_CALM = 32
 
 
 class Squarem(Rule):
@@ -56,7 +57,7 @@ class Squarem(Rule):
         self._point = sample.target
         if len(self._trail) < 3:
             return
-        if 1 < self._alpha <= _CHECKED and self._strayed(sample):
+        if self._alpha > 1 and self._strayed(sample):
             self._undo()
             return
         self._longest *= 2 if self._alpha == self._longest else 1
@@ -84,6 +85,8 @@ class Squarem(Rule):
         self._longest, self._alpha = max(self._alpha / 4, 1.0), 1.0
 
     def _strayed(self, sample: Sample) -> bool:
+        if self._alpha > _CALM:
+            return sample.move > self._alpha * self.last.move
         turned = (sample.target - sample.x) @ (self.last.target - self.last.x) < 0
         return bool(sample.move > (_TURNED if turned else _GROWN) * self.last.move)
 

@@ -37,8 +37,8 @@ class Tarski(Rule):
         error, width = known.accuracy.entry_errors(center)[0], half_width(known, center)
         self._least = _CLEAR * (float(np.abs(center.fx - center.x).max()) + error)
         self._shift = max(self._least, math.sqrt(error) * math.sqrt(width))
-        self._budget = 4 * known.record.count + 50 if thorough else 0
-        self._side, self._radius = 1, 0.0
+        self._budget = known.record.count + center.x.size + 30 if thorough else 0
+        self._side, self._radius, self.thorough = 1, 0.0, thorough
         self._ends: tuple[int, ...] = ()
         self._shifted: Safeguarded | None = None
         self._point: Array | Spent = self._inside(center.x + max(width, self._least))

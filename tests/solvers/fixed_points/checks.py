@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from cutplane import fixed_point
+from cutplane import fixed_point, verify
 
 
 def solve(problem, **options):
-    """The result, after checking the region, the count of calls, the residual and every bound."""
+    """The result, after checking the region, the count of calls, every bound and the last proof."""
     options = {
         "q": problem.q,
         "norm": problem.norm,
@@ -21,9 +21,11 @@ def solve(problem, **options):
 
     def check(result):
         assert problem.error(result.x) <= result.error_bound
+        assert result.error_bound == (np.inf if result.proof is None else result.proof.bound)
 
     result = fixed_point(f, problem.x0, callback=check, **options)
     check(result)
+    assert result.proof is None or verify(result.proof)
     assert result.nfev == len(calls)
     assert result.error_bound <= options["tol"] or not result.success
     assert any(np.array_equal(x, result.x) for x in calls)

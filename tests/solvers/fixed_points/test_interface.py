@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import Bounds
 
-from cutplane import FixedPointSolver, fixed_point
+from cutplane import FixedPointSolver, Proof, fixed_point, verify
 from tests.problems.contractions import family
 
 methods = pytest.mark.parametrize("method", ["auto", "inscribed", "circumscribed", "banach"])
@@ -91,6 +91,15 @@ def test_huge_bounds_are_as_good_as_none(end):
         {"q": np.nan},
         {"q": "0.5"},
         {"tol": 0},
+        {"rtol": -1},
+        {"residual_tol": 0},
+        {"monotone": "yes"},
+        {"monotone": True, "x0": 1j},
+        {"x0": {}},
+        {"x0": {1.5: 0.0}},
+        {"x0": {"a": "one"}},
+        {"bounds": {"b": (0, 1)}, "x0": {"a": 0.0}},
+        {"bounds": {"a": (0, 1, 2)}, "x0": {"a": 0.0}},
         {"radius": -1},
         {"noise": -1},
         {"norm": 3},
@@ -121,6 +130,45 @@ def test_huge_bounds_are_as_good_as_none(end):
 def test_bad_arguments_are_named_before_any_work(bad):
     with pytest.raises((ValueError, TypeError), match=rf"\b{next(iter(bad))}\b"):
         fixed_point(**{"f": pytest.fail, "x0": np.zeros(2)} | bad)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+@pytest.mark.parametrize("options", [{"q": 0.7, "norm": np.inf}, {"monotone": True}, {}])
+def test_a_relative_tolerance(unit, options):
+    A, demand = np.array([[1, 3, 2], [2, 1, 4], [3, 2, 1]]) / 10, unit * np.array([1.0, 2, 3])
+    result = fixed_point(lambda x: A @ x + demand, np.zeros(3), tol=0, rtol=1e-9, **options)
+    assert result.success
+    assert result.x == pytest.approx(np.linalg.solve(np.eye(3) - A, demand), rel=1e-8, abs=0)
+
+
+def test_named_blocks_of_unknowns():
+    def f(x):
+        assert x["wage"] >= 1.5
+        return {name: value / 2 + 1 for name, value in reversed(x.items())}
+
+    x0 = {"prices": np.ones((2, 3)), "wage": 1.0}
+    result = fixed_point(f, x0, q=0.5, bounds={"wage": (1.5, None)})
+    np.testing.assert_allclose(result.x["prices"], np.full((2, 3), 2.0), atol=1e-8, strict=True)
+    assert type(result.x["wage"]) is float
+    assert verify(Proof.from_json(result.proof.to_json()), f)
+    with pytest.raises(ValueError, match="keys"):
+        fixed_point(lambda x: {"prices": x["prices"]}, x0)
+    with pytest.raises(ValueError, match=r"'prices'.*\(3, 2\)"):
+        fixed_point(lambda x: x | {"prices": x["prices"].T}, x0)
+
+
+def test_a_mask_is_not_dropped_silently():
+    data = np.ma.array([1.0, -999.0, 3.0], mask=[0, 1, 0])
+    for x0 in (data, np.zeros(3)):
+        with pytest.raises(TypeError, match="mask"):
+            fixed_point(lambda x: data + x / 2, x0, q=0.5)
+
+
+def test_the_message_names_the_entry_that_is_nan():
+    data = np.where(np.arange(100) == 77, np.nan, 1.0).reshape(10, 10)
+    assert "entry [7, 7]" in fixed_point(lambda x: data + x / 2, np.ones((10, 10)), q=0.5).message
+    named = fixed_point(lambda x: {"a": 0j, "b": data[7]}, {"a": 1j, "b": np.ones(10)})
+    assert "entry ['b'][7]" in named.message
 
 
 def test_bad_answers():
