@@ -10,6 +10,7 @@ TOPICS = (
     "bundle",
     "decomposition",
     "fixed_points",
+    "iterations",
     "conic",
     "ellipsoids",
     "papers",

@@ -19,7 +19,7 @@ from tests.problems.iterations import Iteration
 
 ERROR, SEEDS = 1e-8, range(1, 6)
 
-# An accelerator fails if it needs more evaluations than this, and plain iteration ten times as many.
+# An accelerator fails after this many evaluations, and plain iteration after ten times as many.
 BUDGET = 5_000
 
 
@@ -80,7 +80,9 @@ def anderson(f: Callable, x: np.ndarray, memory: int = 10) -> None:
     while np.isfinite(image := f(x)).all():
         images = np.vstack([images[-memory:], image])
         steps = np.vstack([steps[-memory:], image - x])
-        x = image - np.linalg.lstsq(np.diff(steps, axis=0).T, steps[-1])[0] @ np.diff(images, axis=0)
+        x = image - np.linalg.lstsq(np.diff(steps, axis=0).T, steps[-1])[0] @ np.diff(
+            images, axis=0
+        )
 
 
 class Stop(Exception):

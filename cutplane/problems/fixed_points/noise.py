@@ -98,9 +98,11 @@ class Ray:
 
     def _roughness(self) -> tuple[float, float]:
         deviation, factor = self._misfit(with_base=not self._offset)
+        if self._quiet(deviation):
+            return 0.0, factor
         # A kink is worth telling from noise only if noise of this size would cost the success.
         room = self._known.accuracy.room(self.base) * self._known.statement.contracts
-        if len(self._places) < len(_PLACES) or factor * deviation <= room or self._quiet(deviation):
+        if len(self._places) < len(_PLACES) or factor * deviation <= room:
             return deviation, factor
         beyond = self._misfit(with_base=False)
         if beyond[0] < _KINK * deviation or self._quiet(beyond[0]):
@@ -160,7 +162,8 @@ class Ray:
         return 0.0
 
     def _quiet(self, deviation: float) -> bool:
-        return 3 * deviation <= self._known.accuracy.jitter(self.base)
+        accuracy, reach = self._known.accuracy, self._offset + _PLACES[-1] * self._spacing
+        return 3 * deviation <= accuracy.jitter(self.base) + accuracy.unit * reach
 
     def _misfit(self, *, with_base: bool = True) -> tuple[float, float]:
         """The deviation and factor that the points give."""

@@ -37,11 +37,15 @@ _STEP_SHARES = np.array([0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.7])
 
 
 def enclosure(
-    known: Knowledge, center: Sample, radius: float, *, faces: bool = False
+    known: Knowledge, center: Sample, radius: float, *, faces: bool = False, latest: int = 0
 ) -> Enclosure | None:
-    """Rows that close around `center`, within about `radius`. They may be the region's `faces`."""
+    """Rows that close around `center`, within about `radius`. They may be the region's `faces`.
+
+    If `latest` is given, only so many of the last evaluations are considered.
+    """
     n, norm = known.statement.size, known.statement.norm
-    samples = known.record.latest(int(min(6 * n * n + 12 * n + 50, max(_MOST_WORK / n**2, 3 * n))))
+    most = int(min(6 * n * n + 12 * n + 50, max(_MOST_WORK / n**2, 3 * n)))
+    samples = known.record.latest(min(most, latest) if latest > 0 else most)
     if not (samples and isinstance(norm, InnerProductNorm) and 0 < radius < np.inf):
         return None
     cuts = _Cuts.of(known, samples, center)
@@ -53,7 +57,11 @@ def enclosure(
         b.append(offsets + _NEAR * radius * np.linalg.norm(A[-1], axis=1))
     rows, slack = np.concatenate(A), np.abs(np.concatenate(b)) / radius
     (used,) = np.nonzero((slack > 0) & (slack < _FAR * np.linalg.norm(rows, axis=1)))
-    if used.size <= n or (found := box_weights(rows[used], slack[used], known.deadline)) is None:
+    if (
+        known.deadline.passed
+        or used.size <= n
+        or (found := box_weights(rows[used], slack[used], known.deadline)) is None
+    ):
         return None
     weights = np.zeros((2 * n, len(rows)))
     weights[:, used] = found
@@ -121,6 +129,8 @@ def box_weights(A: Array, b: Array, deadline: Deadline) -> Array | None:
     if slack is None:
         return None
     for _ in range(_REWEIGHINGS):
+        if deadline.passed:
+            return None
         Q = np.linalg.qr(A * (np.sqrt(w) / slack)[:, None])[0]
         leverage = np.einsum("ij,ij->i", Q, Q)
         if (leverage / w).max() < _BALANCED * A.shape[1] / w.sum():
@@ -139,7 +149,8 @@ def box_weights(A: Array, b: Array, deadline: Deadline) -> Array | None:
         return None
     targets = np.vstack([inverse := np.linalg.inv(R), -inverse])
     μ = 2 * targets @ Q.T
-    for _ in range(_PROJECTIONS):  # in turn onto μ ≥ 0 and onto μ @ Q = targets
+    # In turn onto μ ≥ 0 and onto μ @ Q = targets.
+    for _ in range(_PROJECTIONS):
         μ = np.maximum(μ, 0)
         μ += (missed := targets - μ @ Q) @ Q.T
         if deadline.passed or np.abs(missed).max() < 1e-6 * np.abs(targets).max():

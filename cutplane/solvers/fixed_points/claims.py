@@ -79,7 +79,7 @@ def residual_proof(known: Knowledge, center: Sample) -> proofs.FixedPointProof |
     return certify(proofs.ResidualProof(**_fields(known, center, [center]), residual=residual))
 
 
-def attempt(known: Knowledge, center: Sample, radius: float) -> Claim:
+def attempt(known: Knowledge, center: Sample, radius: float, latest: int = 0) -> Claim:
     """The best claim that the provers find, if a fixed point is about `radius` from `center`."""
     statement, claim = known.statement, Claim(center)
     signs = statement.monotone or (statement.size == 1 and not statement.contracts)
@@ -91,10 +91,11 @@ def attempt(known: Knowledge, center: Sample, radius: float) -> Claim:
     else:
         cuts = not (known.expansion or (statement.monotone and statement.q is None))
     while cuts and not claim.meets(statement):
-        other = _checked(known, center, enclosure(known, center, radius, faces=faces))
+        rows = enclosure(known, center, radius, faces=faces, latest=latest)
+        other = _checked(known, center, None if known.deadline.passed else rows)
         claim = min(claim, other)
         # The best weights depend on how far the cuts must hold.
-        cuts, radius = other.bound < radius / 8, other.bound
+        cuts, radius = other.bound < radius / 8 and not latest, other.bound
     return claim
 
 

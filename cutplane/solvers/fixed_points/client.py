@@ -9,6 +9,7 @@ import numpy as np
 from cutplane.engine.client import Client
 from cutplane.localizers.protocol import Method
 from cutplane.problems.fixed_points.knowledge import Knowledge
+from cutplane.problems.fixed_points.record import Sample
 from cutplane.results import Run
 from cutplane.solvers.fixed_points import claims, messages
 from cutplane.solvers.fixed_points.audit import Audit
@@ -144,7 +145,7 @@ class FixedPointClient(Client[FixedPointResult]):
             if isinstance(step, Ready):
                 center = known.record.find(step.index)
                 if center is not None and self._statement.residual_tol is None:
-                    claim = claims.attempt(known, center, step.radius)
+                    claim = claims.attempt(known, center, step.radius, step.latest)
                     self._candidate = min(claim, self._candidate)
             elif isinstance(step, Spent):
                 self._next = step

@@ -16,6 +16,13 @@ from oracles.cut import Array
 # A residual this many times the secants' forecast shows that the older half of them is stale.
 _MISMATCH, _FEWEST_KEPT = 2.0, 3
 
+# Where 1 − q is above this, as in proximal steps on fair data, a few steps rebuild what is
+# forgotten. Secants then go at the first sign of a kink, down to the last one.
+_BRISK = 1e-4
+
+# In more variables than these, a localizer's O(n⁴) arithmetic a digit needs a q to justify it.
+CHEAP_SIZE = 64
+
 # A residual this many times the forecast suggests a kink.
 _KINK = 1.1
 
@@ -32,6 +39,7 @@ class Anderson(Rule):
         affine: Whether every residual so far was about as the secants foretold.
         kinked: Whether any was even a little above that.
         gain: The largest ‖Δx‖/‖Δ(f(x) − x)‖ seen, which estimates error per unit of residual.
+        brisk: Whether plain steps must make headway, because q says so or cuts are too costly.
         stride: How many plain steps one stands for, where the residual does not change.
     """
 
@@ -40,6 +48,11 @@ class Anderson(Rule):
         self.secants = Secants(self._statement.size)
         self._forecast = self._trust = math.inf
         self.affine, self.kinked, self.gain = True, False, 1.0
+        statement = self._statement
+        brisk = (
+            1 - statement.factor > _BRISK if statement.contracts else statement.size > CHEAP_SIZE
+        )
+        self.brisk = brisk and statement.norm.order == 2
         self.restart(start)
 
     def restart(self, start: Sample) -> None:
@@ -61,9 +74,10 @@ class Anderson(Rule):
         self._move_to(sample)
         self._trust *= 1.5
         self.kinked |= self.size > _KINK * self._forecast
-        if self.size > _MISMATCH * self._forecast + self._known.accuracy.jitter(sample):
+        mismatch, fewest = (_KINK, 1) if self.brisk else (_MISMATCH, _FEWEST_KEPT)
+        if self.size > mismatch * self._forecast + self._known.accuracy.jitter(sample):
             self.affine = False
-            self.secants.keep(max(self.secants.count // 2, _FEWEST_KEPT))
+            self.secants.keep(max(self.secants.count // 2, fewest))
         self._forecast = math.inf
         self._add_secant(before, self._step - earlier)
 

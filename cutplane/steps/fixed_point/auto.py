@@ -11,6 +11,7 @@ from cutplane.localizers.protocol import Method
 from cutplane.problems.fixed_points.knowledge import Knowledge
 from cutplane.problems.fixed_points.norms import InnerProductNorm
 from cutplane.problems.fixed_points.record import Sample
+from cutplane.steps.fixed_point.anderson import CHEAP_SIZE
 from cutplane.steps.fixed_point.arnoldi import Arnoldi
 from cutplane.steps.fixed_point.banach import Banach
 from cutplane.steps.fixed_point.dekker import Dekker
@@ -23,9 +24,8 @@ from cutplane.steps.fixed_point.tarski import Tarski, half_width
 from cutplane.steps.protocol import Spent
 from oracles.cut import Array
 
-# If a stencil proves nothing, a localizer starts this many arms per variable around it. That can
-# gain a digit or so, which is not worth O(n⁴) arithmetic in more variables than these.
-_AROUND_STENCIL, _CHEAP_SIZE = 100, 64
+# If a stencil proves nothing, a localizer starts this many arms per variable around it.
+_AROUND_STENCIL = 100
 
 # With residual_tol, evaluations are spent on eigenvalues only in this many variables.
 _CHEAP_LOOK = 25
@@ -170,7 +170,7 @@ class Auto(Rule):
                 self._finding = reason
                 return Spent(Reason.ROUNDING)
             self._may_cut, self._finding = reason == Reason.DONE, Reason.DONE
-            self._may_cut &= self._statement.size <= _CHEAP_SIZE
+            self._may_cut &= self._statement.size <= CHEAP_SIZE
             self._may_cut &= interlude.attainable <= self._statement.goal(interlude.center.x)
             if not self._may_cut and reason == Reason.DONE and isinstance(self._search, Localized):
                 return (
@@ -196,8 +196,12 @@ class Auto(Rule):
             return False
         if reason is not None:
             return self._statement.residual_tol is None
+        if not self._statement.contracts and size > CHEAP_SIZE:
+            return False  # the cuts would take minutes, so they are the last resort
         # On an affine map, n steps may pass without progress and then solve it at once.
         patience = size + 3 if guard.fast.anderson.affine else size / 2 + 2
+        if guard.fast.anderson.brisk:
+            patience = 2 * size + 5  # about what the cuts themselves take
         return guard.fast.descent.pace.idle > patience
 
     def _localize(self, guess: float | None) -> None:

@@ -4,7 +4,6 @@ import numpy as np
 
 from cutplane.numerics.pace import Pace
 from cutplane.problems.fixed_points.knowledge import Knowledge
-from cutplane.problems.fixed_points.norms import InnerProductNorm
 from cutplane.problems.fixed_points.record import Sample
 from cutplane.steps.fixed_point.descent import NEAR_ROUNDING
 from cutplane.steps.fixed_point.rule import Account, Reason, Rule
@@ -55,6 +54,7 @@ class Guard(Rule):
         self._flow_pace, self._depth = Pace(), _DEPTH
         self._repelled = self._plain_turn = False
         self._followed = self._turn_ends = self._pardons = 0
+        self._entrywise = known.statement.monotone or known.statement.norm.order != 2
         self._credit, self._pace = float(_HEAD_START), Pace()
 
     @property
@@ -109,7 +109,8 @@ class Guard(Rule):
             self.fast = Safeguarded(self._known, self.anchor)
         descent = self.fast.descent
         ending = descent.ending()
-        outrun = self._credit < 0 if ending is None else ending.reason == Reason.STALLED
+        stalled = ending is not None and ending.reason == Reason.STALLED
+        outrun = stalled or (ending is None and self._credit < 0 and self._entrywise)
         self._plain_turn = outrun and self._has_front() and not self.fast.anderson.runaway
         if self._plain_turn:
             return self.anchor.target
@@ -120,8 +121,6 @@ class Guard(Rule):
         return point
 
     def _has_front(self) -> bool:
-        if isinstance(self._statement.norm, InnerProductNorm) and not self._statement.monotone:
-            return False
         anchor = self.anchor
         fixed = np.abs(anchor.target - anchor.x) <= self._known.accuracy.unit * anchor.move
         return bool(fixed.any()) and anchor.move > self._known.accuracy.jitter(anchor)

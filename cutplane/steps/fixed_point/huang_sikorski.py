@@ -40,8 +40,9 @@ _EDGE = 0.9
 # A region this many times larger than the problem's scale is slower to search than a made-up ball.
 _VAST = 1e8
 
-# A new localizer gets the cuts of this many of the latest evaluations per variable.
-_REPLAYED = 12
+# A new localizer gets the cuts of this many of the latest evaluations per variable, within a limit
+# that keeps its first step short.
+_REPLAYED, _MOST_REPLAYED = 12, 600
 
 # Now and then, up to this many old cuts per variable are applied again, since a localizer forgets.
 _RECALLS = 10
@@ -103,7 +104,7 @@ class HuangSikorski(Rule):
             center = localizer.center()
             stuck = center is None or not np.isfinite(center).all() or self._stalled()
             stuck |= localizer.drift > 0 and self._offered <= self._statement.goal(self._last.x)
-            if ready := self._ready(stuck):
+            if not known.deadline.passed and (ready := self._ready(stuck)):
                 return ready
             if center is not None and not stuck and self._in_bounds(center):
                 if cuts := self._separate(center):
@@ -156,7 +157,8 @@ class HuangSikorski(Rule):
         self._measure(start)
         self._recall_radius = self.radius / 2
         self.localizer.cut(self._region.faces())
-        for sample in self._known.record.latest(_REPLAYED * self._size + 20):
+        replayed = min(_REPLAYED * self._size, max(self._size, _MOST_REPLAYED))
+        for sample in self._known.record.latest(replayed + 20):
             self.localizer.cut(self._cuts(sample))
 
     def _grow(self) -> bool:

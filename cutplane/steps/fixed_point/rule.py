@@ -31,12 +31,14 @@ class Reason(StrEnum):
 class Ready(Spent):
     """A proof is worth trying: a fixed point seems within `radius` of evaluation `index`.
 
-    If the proof does not end the run, the rule is asked again.
+    If the proof does not end the run, the rule is asked again. If `latest` is given, so many of the
+    last evaluations should be enough for it.
     """
 
     reason: str = Reason.READY
     index: int
     radius: float
+    latest: int = 0
 
 
 @attrs.frozen(kw_only=True)

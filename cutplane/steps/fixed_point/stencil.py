@@ -17,6 +17,9 @@ _CORRECTIONS, _AWAY = 4, 4.0
 # Opposite points whose steps fail to cancel by this share have a kink between them.
 _KINK = 0.1
 
+# In more variables than these, the arithmetic of a proof takes seconds.
+_QUICK_SIZE = 300
+
 
 def arm_length(known: Knowledge, center: Sample, gain: float) -> float:
     """How far out the points should be; 0 while the residual should fall further."""
@@ -84,7 +87,9 @@ class Stencil(Rule):
             if self._statement.region.pull_in(point) is point:
                 return point
             self._steps[side, axis], self._taken = np.nan, self._taken + 1
-        return Ready(index=self.center.index, radius=self.radius)
+        # Earlier cuts may help, but they spoil the symmetry that makes the weights quick to find.
+        latest = (self._known.record.count - self._seen) * (x.size > _QUICK_SIZE)
+        return Ready(index=self.center.index, radius=self.radius, latest=latest)
 
     def _look_along_flattest(self) -> Array | Spent:
         """Go out where the residual changes least, and let chord steps cancel the rest of it."""

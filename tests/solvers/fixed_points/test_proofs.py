@@ -122,7 +122,7 @@ def test_a_lying_step_rule_gives_no_false_bound(seed):
 def test_a_lying_prover_gives_no_false_bound(seed):
     rng, honest = np.random.default_rng(seed), claims.enclosure
 
-    def enclosure(known, center, radius, faces):
+    def enclosure(known, center, radius, faces, latest):
         n, count = center.x.size, known.record.count
         invented = Enclosure(list(range(count)), rng.random((2 * n, count)))
         true = honest(known, center, radius, faces=True) or invented
