@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from cutplane._checks import EPS, dense
+from cutplane.numerics.equalities import solve_independent
 from cutplane.numerics.subspace import Subspace
 from cutplane.problems.conic.blocks import Answer, Block, UserCone
 from cutplane.problems.conic.scaling import equilibrate, exact_scale
@@ -72,24 +73,14 @@ class Program:
             self._eliminate(self.E, self.b[self.equalities])
 
     def _eliminate(self, E: Array, f: Array) -> None:
-        """Find the pseudo-inverse, and with it the equalities' least-squares solutions.
-
-        numerics/equalities.py does not serve here. It drops a row that nearly follows from the
-        others, which is safe for a lower bound but would let x stray far from that row.
-        """
-        n = self.c.size
-        left, values, right = np.linalg.svd(E, full_matrices=f.size < n)
-        rank = np.count_nonzero(values > 2 * max(E.shape) * EPS * values[0])
-        self.inverse = right[:rank].T @ (left[:, :rank] / values[:rank]).T
-        origin, basis = self.inverse @ f, right[rank:].T
-        origin += self.inverse @ (f - E @ origin)
-        basis = basis - self.inverse @ (E @ basis)
-        # Rounding tilts the solutions by about this angle.
-        condition = min(values[0] / values[rank - 1], 1e3) if rank else 0.0
-        self._tilt = 8 * math.sqrt(n) * EPS * condition
-        # A variable that the equalities fix must not follow a far point by rounding.
-        basis[np.abs(basis).max(axis=1, initial=0.0) <= self._tilt] = 0.0
-        self.subspace = Subspace(origin, basis)
+        """Find the solutions, or those of least squares if the equalities disagree."""
+        solutions = solve_independent(E, f, same_units=True).subspace
+        self.inverse = np.asarray(np.linalg.pinv(E, 2 * max(E.shape) * EPS), dtype=float)
+        origin = solutions.lift(solutions.project(np.zeros(self.c.size)))
+        self.subspace = Subspace(origin + self.inverse @ (f - E @ origin), solutions.basis)
+        # A rounding of the data tilts the solutions by about this angle.
+        condition = float(np.linalg.norm(E, 2) * np.linalg.norm(self.inverse, 2))
+        self._tilt = 8 * math.sqrt(self.c.size) * EPS * min(condition, 1e3)
 
     def reduce(self, gradient: Array, constant: float) -> Array:
         """The row a with ``a @ (w, θ) = θ * (constant - gradient @ x)`` at x = lift(w / θ)."""
