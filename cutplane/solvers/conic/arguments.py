@@ -4,10 +4,12 @@ import sys
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cutplane import _checks
 from oracles.cones import Cone
 from oracles.cones.product import factors
+from oracles.cones.standard import StandardCone
 from oracles.cut import Array
 
 LARGER_PROGRAMS = "An interior-point solver such as Clarabel or HiGHS takes larger programs."
@@ -59,9 +61,25 @@ def matrix(A: Any, m: int, n: int) -> Any:
     return A
 
 
+def _overrides(cone: Cone) -> bool:
+    return isinstance(cone, StandardCone) and type(cone).separate is not StandardCone.separate
+
+
+class _Overridden:
+    """A subclass with a `separate` of its own, which the checks must not take for its parent."""
+
+    def __init__(self, cone: Any) -> None:
+        self.size, self.width, self._cone = cone.size, cone.width, cone
+        if type(cone).dual is not StandardCone.dual:
+            self.dual = cone.dual
+
+    def separate(self, point: Array) -> ArrayLike | None:
+        return self._cone.separate(point)
+
+
 def cones(name: str, value: Any, size: int, owner: str) -> list[Cone]:
     """The cones in `value`, whose sizes must add up to the `size` of the vector `owner`."""
-    found = list(factors(name, value))
+    found = [_Overridden(cone) if _overrides(cone) else cone for cone in factors(name, value)]
     total = sum(cone.size for cone in found)
     if total != size:
         raise ValueError(f"{name} has size {total}, but {owner} has {size} entries")

@@ -12,7 +12,7 @@ from cutplane.localizers.protocol import Localizer
 from cutplane.problems.conic.blocks import Answer, UserCone
 from cutplane.results import Run
 from cutplane.solvers.conic import endings
-from cutplane.solvers.conic.evidence import Evidence
+from cutplane.solvers.conic.evidence import Evidence, Pair
 from cutplane.solvers.conic.relaxation import next_relaxation
 from cutplane.solvers.conic.result import ConicResult
 from cutplane.solvers.conic.search import Search
@@ -133,6 +133,8 @@ class ConicClient(Client[ConicResult]):
         program, pair, certificate = search.program, evidence.pair, evidence.certificate
         if run.status in (Status.MAX_EVALS, Status.MAX_TIME):
             pair = evidence.parting_pair()
+        elif run.status is Status.ASSUMPTION_VIOLATED:  # y may be a sum of that cone's answers
+            pair = Pair(pair.primal)
         primal, dual, step = pair.primal, pair.dual, search.step
         outer = step.outer if run.status is Status.STOPPED else step.localizer.outer()
         return run.extend(

@@ -92,3 +92,34 @@ def test_a_checkpoint_repeats_the_answers_that_the_proof_believes(tmp_path):
     assert 1 < again.nfev <= 5
     with pytest.raises(ValueError, match="another problem"):
         solve_conic(*arguments, Ball(2), checkpoint=path)
+
+
+def test_a_subclass_is_judged_by_its_own_separation():
+    class Narrow(SecondOrder):
+        def separate(self, point):
+            member = SecondOrder(3).separate(point * [1, 2, 2])
+            return None if member is None else member * [1, 2, 2]
+
+    arguments = [1, 0], [[0, 0], [-1, 0], [0, -1]], [1, 0, 0], Narrow(3)
+    result = solve_conic(*arguments)
+    assert result.success
+    assert abs(result.fun + 0.5) <= result.gap
+    with pytest.raises(ValueError, match="needs a method dual"):
+        solve_conic(*arguments, dual="parallel")
+
+
+def test_a_cone_that_contradicts_itself_leaves_no_gap():
+    gaps = [np.inf]
+
+    class Fickle:
+        size = 2
+
+        def separate(self, point):
+            return [-1, -1] if gaps[-1] < np.inf else Nonnegative(2).separate(point)
+
+    def watch(result):
+        gaps.append(result.gap if result.gap < 1 else np.inf)
+
+    result = solve_conic([1, 3], -np.eye(2), [2, 1], Fickle(), tol=1e-14, callback=watch)
+    assert min(gaps) < 1
+    assert (result.status, result.gap, result.y) == ("assumption_violated", np.inf, None)
