@@ -108,7 +108,7 @@ def _gap_and_rounding(u: Array, p: Array, error: float, centred: bool) -> tuple[
     v = (u - mean) * np.sqrt(p)[:, None]
     moment = sum(gram(v[i : i + block]) for i in starts)
     level = float(np.trace(moment)) / k
-    # Bounds the nuclear norm of the error in the moment, whose trace is at most 1.
+    # Bounds the trace and the norm of the error in the moment, whose own trace is at most 1.
     blur = (2 * unit + 2 * error + (error + unit) ** 2) * (1 + error)
     spread = float(np.linalg.norm(moment - level * np.eye(k))) * (1 + unit) + blur
     if not spread < 0.5 * level:

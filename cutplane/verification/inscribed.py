@@ -26,6 +26,9 @@ from cutplane.status import Status
 from cutplane.verification.polyhedron import Hull, Polyhedron, is_forced, off_hull, row_blur
 from oracles.cut import Array
 
+# What underflow can take from a product, or from an entry when its row is scaled.
+_UNDERFLOW = math.ulp(0.0)
+
 
 @tiered
 def outer_radius(budget: float, tilt: float, imbalance: float, least: float) -> float:
@@ -73,12 +76,15 @@ def _block_in_frame(A: Array, b: Array, center: Array, factor: Array, allowed: f
     s, s_error = slacks(A, b, center, allowed)
     C = matmul(A, factor)
     h = row_norms(C)
-    error = (center.size + 2) * EPS * (np.abs(A) @ row_norms(factor))
+    extents = row_norms(factor)
+    error = (center.size + 2) * EPS * (np.abs(A) @ extents)
     # A row far from the ellipsoid needs few digits.
     rough = error > allowed * np.maximum(h, 1e-3 * s)
     if rough.any():
         C[rough], error[rough] = product(A[rough], factor, 0.0)
         h[rough] = row_norms(C[rough])
+    error += _UNDERFLOW * float((extents + factor.shape[1]).sum())
+    s_error += _UNDERFLOW * float((np.abs(center) + 2).sum())
     # Rows that are level or endlessly far get a length that keeps their distance finite.
     h = np.maximum(h, np.maximum(1e-100 * np.abs(s), 1e-300))
     C /= h[:, None]
@@ -153,7 +159,7 @@ def _gap(local: Local, u: Array, centred: bool) -> float:
     unit = (m + k + 8) * EPS
     longest = 1 + (k + 4) * EPS + errors
 
-    # M = Σ y a aᵀ/‖a‖ over the exact rows is within `blur` of this in the nuclear norm.
+    # M = Σ y a aᵀ/‖a‖ over the exact rows is within `blur` of this, in trace and in norm.
     blur = float(y @ (unit + errors * (2 + errors))) * (1 + unit)
     least, log_det = _spectrum(gram(A, y / longest), blur, unit)
     tilt = imbalance = 0.0
@@ -169,7 +175,7 @@ def _gap(local: Local, u: Array, centred: bool) -> float:
 
 
 def _spectrum(moment: Array, blur: float, unit: float) -> tuple[float, float]:
-    """Lower bounds on λ and ln det M, for any M within `blur` of `moment` in the nuclear norm."""
+    """Lower bounds on λ and ln det M, for any M within `blur` of `moment` in trace and in norm."""
     k = len(moment)
     skew = float(np.linalg.norm(moment - np.eye(k))) * (1 + k * unit) + blur
     if skew < 0.1:

@@ -18,6 +18,9 @@ from oracles.cut import Array
 # A sum is zero within rounding if it is at most this share of its terms.
 FLAT = 256 * EPS
 
+# Nearly dependent equalities magnify rounding without limit, but excuse only this many roundings.
+_MOST_MAGNIFIED = 1e4
+
 
 class Polyhedron(NamedTuple):
     """``A @ x <= b``, with equality in the rows that `equal` marks."""
@@ -30,7 +33,7 @@ class Polyhedron(NamedTuple):
     def scaled(cls, A: Matrix, b: Array, equal: Mask) -> "Polyhedron":
         """The same set, with rows of size 1 and none that always holds. A is overwritten.
 
-        Two opposite rows become one equality.
+        Two opposite rows become one equality. The scaling is exact unless an entry underflows.
         """
         largest = largest_entries(A)
         scale = power_of_two(largest)
@@ -117,13 +120,18 @@ def is_forced(polyhedron: Polyhedron, hull: Hull) -> bool:
 
 
 def row_blur(polyhedron: Polyhedron, basis: Basis, extent: Array) -> Array:
-    """How far a rounding of the data moves each slack, at points of the hull within ±`extent`."""
+    """How far a rounding of the data moves each slack, at points of the hull within ±`extent`.
+
+    Random probes estimate it. Whatever they say, it is at most `_MOST_MAGNIFIED` roundings of the
+    row's terms, or one rounding of the largest variable in each term.
+    """
     A, b, _ = polyhedron
     wobble = basis.wobble(extent, b[basis.rows])
     # A variable that is a difference of larger ones has their rounding, up to the largest's.
     inherited = np.minimum(np.abs(wobble).max(axis=1), EPS * extent.max())
     own = abs(A) @ np.maximum(EPS * extent, inherited) + EPS * np.abs(b)
-    return np.maximum(own, np.abs(A @ wobble).max(axis=1))
+    most = _MOST_MAGNIFIED * EPS * (abs(A) @ extent + np.abs(b))
+    return np.maximum(own, np.minimum(np.abs(A @ wobble).max(axis=1), most))
 
 
 def off_hull(polyhedron: Polyhedron, hull: Hull, center: Array, factor: Array) -> Mask:

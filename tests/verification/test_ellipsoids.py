@@ -108,3 +108,30 @@ def test_a_polytope_with_a_point_is_never_found_empty(seed, n, size, distance):
 def test_farkas_weights_must_cancel(weights, status):
     empty = inequalities(simplex(2)[0], [0, 0, -1e-9])
     assert check_empty(empty, np.array(weights, float), np.zeros(2)) == status
+
+
+@pytest.mark.parametrize("bits", [36, 40, 42])
+@pytest.mark.parametrize("top", [0.2, 0.49, 0.6])
+def test_nearly_dependent_equalities_excuse_no_broken_bound(bits, top):
+    A = np.array([[1, 1, 0], [1, 1 + 2.0**-bits, 0]])
+    bounds = [(None, None), (None, top), (0, 1)]
+    result = inscribed_ellipsoid(A_eq=A, b_eq=A @ [0.5, 0.5, 0], bounds=bounds)
+    assert result.status == ("solved" if top > 0.5 else "infeasible")
+
+
+@pytest.mark.parametrize("size", [1e150, 1e160, 1e162, 1e200])
+def test_an_entry_that_underflows_when_its_row_is_scaled(size):
+    A, b = [[size, 1 / size], [-1, 0], [0, -1], [0, 1], [1, 0]], [1, 0, 0, size, 1 / size]
+    result = inscribed_ellipsoid(A, b)
+    assert result.success or size > 1e150
+    assert result.ellipsoid is None or is_inside(result.ellipsoid, A, b)
+
+
+@pytest.mark.parametrize("unit", [1, 1e3, 1e6, 1e10])
+def test_a_flat_gap_holds_in_like_units_however_unlike_the_callers_are(unit):
+    units = np.array([unit, unit, 1 / unit])
+    result = enclosing_ellipsoid(np.array([[0, 0, 0], [1, 3, 0], [2, 6, 1]]) * units)
+    E, best = result.ellipsoid, math.log(2 * math.sqrt(10 / 27))  # Steiner's ellipse
+    assert result.success
+    assert 0 <= Ellipsoid(E.center, E.factor / units[:, None]).log_det - best <= result.gap
+    assert E.log_det - best <= result.gap or unit > 1e3
