@@ -7,12 +7,13 @@ from functools import partial
 from cutplane._checks import MAX_LOCALIZER_SIZE
 from cutplane.localizers.methods import Circumscribed, Inscribed
 from cutplane.localizers.protocol import Method
-from cutplane.problems.convex.outlook import ALWAYS_ENCLOSED, Outlook
+from cutplane.problems.convex.outlook import Outlook
 from cutplane.problems.convex.record import Kind, Record
 from cutplane.steps.minimize.cutting_plane import CuttingPlane
 from cutplane.steps.minimize.ellipsoid_method import EllipsoidMethod
 from cutplane.steps.minimize.inscribed import InscribedEllipsoids
 from cutplane.steps.minimize.lbfgs import LBFGS
+from cutplane.steps.minimize.metric import DENSE
 from cutplane.steps.minimize.proximal_bundle import MANY_PARTS, ProximalBundle
 from cutplane.steps.minimize.rule import STALLED, Rule
 from cutplane.steps.minimize.start import DomainSearch, Projection
@@ -25,6 +26,9 @@ _QUICK_LOCALIZER = 200
 # The parts of a sum are merged into groups: at most the first number, and the second over n².
 _MOST_GROUPS, _STEP_WORK = 2000, 15_000_000
 
+# Up to this many variables the bundle's dense metric soon learns a smooth function too.
+_FEW = 12
+
 # A stage makes its rule from the record and the rule before it, or gives None if it does not apply.
 Stage = Callable[[Record, Rule], Rule | None]
 
@@ -34,9 +38,8 @@ def _projection(known: Record, before: Rule) -> Rule:
 
 
 def _lbfgs(known: Record, before: Rule) -> Rule | None:
-    """With few variables the bundle's dense metric does as well."""
     domain = known.domain
-    suits = known.parts == 1 and not domain.linear.stated and domain.size > ALWAYS_ENCLOSED
+    suits = known.parts == 1 and not domain.linear.stated and domain.size > _FEW
     return LBFGS(known) if suits else None
 
 
@@ -45,7 +48,7 @@ def _bundle(known: Record, before: Rule, *, whiten: bool) -> Rule | None:
         return None
     n = known.domain.size
     patience = 10 * n + 50 if n <= _QUICK_LOCALIZER or not whiten else math.inf
-    length = getattr(before, "length", known.domain.unit)
+    length = before.length if isinstance(before, LBFGS) and n > DENSE else known.domain.unit
     return ProximalBundle(known, length, whiten=whiten, patience=patience)
 
 

@@ -14,7 +14,7 @@ from cutplane.numerics.pace import Pace
 from cutplane.problems.convex.outlook import Outlook, fall, near_reach, wide_reach
 from cutplane.problems.convex.record import Event, Record
 from cutplane.problems.convex.table import ROUNDING
-from cutplane.steps.minimize.metric import misfit
+from cutplane.steps.minimize.metric import DENSE, misfit
 from cutplane.steps.minimize.rule import CLOSED, STALLED, Rule
 from cutplane.steps.protocol import Spent
 from oracles.cut import Array
@@ -22,7 +22,7 @@ from oracles.cut import Array
 _PAIRS = 30
 
 # A misfit above this looks like a kink. This many among the latest steps stall the rule.
-_KINK, _MOST_KINKS, _WATCHED = 0.3, 3, 8
+_KINK, _SMALL_KINK, _MOST_KINKS, _WATCHED = 0.3, 0.03, 3, 8
 
 # Steps without a halving of the slope, once the values no longer change.
 _PATIENCE = 15
@@ -37,12 +37,12 @@ class LBFGS(Rule):
 
     def __init__(self, known: Record) -> None:
         self._pairs: deque[tuple[Array, Array]] = deque(maxlen=_PAIRS)
-        self._kinks: deque[bool] = deque(maxlen=_WATCHED)
+        self._misfits: deque[float] = deque(maxlen=_WATCHED)
         self._center: Event | None = None
         self._slope = self._move = np.zeros(0)
         self.length = self._longest = known.domain.unit
         self._scales = np.ones(known.domain.size)
-        self._pace, self._tried_at = Pace(), math.inf
+        self._pace, self._slope_pace, self._tried_at = Pace(), Pace(), math.inf
 
     def outlook(self) -> Outlook:
         return Outlook(np.array(self._center.rows[:1]), np.ones(1)) if self._center else Outlook()
@@ -52,7 +52,7 @@ class LBFGS(Rule):
             if len(event.rows) > 1:
                 return STALLED
             self._learn(known, event)
-        if self._center is None or sum(self._kinks) >= _MOST_KINKS:
+        if self._center is None or self._looks_kinked():
             return STALLED
         domain, x, slope = known.domain, self._center.x, self._slope
         free = np.where(slope > 0, x > domain.lower, x < domain.upper) if domain.bounded else None
@@ -80,6 +80,12 @@ class LBFGS(Rule):
             [1.5 ** ((i + 2) // 2 * (-1) ** i) for i in range(min(count, 8))],
         )
         return [known.domain.mended(x + share * self._move, x) for share in shares]
+
+    def _looks_kinked(self) -> bool:
+        """Many small kinks fit a quadratic fairly well, but they keep the slope from falling."""
+        most = 1 if self._slope.size <= DENSE else _MOST_KINKS  # a dense metric can go on from here
+        limit = _SMALL_KINK if self._slope_pace.idle > _PATIENCE else _KINK
+        return sum(each > limit for each in self._misfits) >= most
 
     def _direction(self, slope: Array, free: np.ndarray | None) -> Array:
         """The two-loop recursion, over the `free` variables."""
@@ -110,7 +116,7 @@ class LBFGS(Rule):
         center, table = self._center, known.table
         if not (event.values.size and (row := table.span(event.rows)).stop > row.start):
             if center is not None:
-                self._kinks.append(True)
+                self._misfits.append(1.0)
                 self.length = self._longest = min(self._longest, math.dist(event.x, center.x) / 4)
             return
         slope = table.slopes[row.start].copy()
@@ -121,13 +127,14 @@ class LBFGS(Rule):
         expected, curvature = -float(self._slope @ move), float(change @ move)
         blur = 64 * (known.best_error + table.info[row.start, ROUNDING])
         if curvature > blur:
-            self._kinks.append(misfit(drop, move, self._slope, slope) > _KINK)
+            self._misfits.append(misfit(drop, move, self._slope, slope))
         elif not curvature > 1e-9 * abs(expected):  # a straight piece
-            self._kinks.append(True)
+            self._misfits.append(1.0)
         if curvature > 0:
             self._pairs.append((move, change))
             self._rescale(move, change, curvature)
         self.length = math.sqrt(move @ move)
+        self._slope_pace.note(self.gap)
         if abs(drop) > blur:
             self._pace = Pace()
         else:
@@ -139,4 +146,4 @@ class LBFGS(Rule):
         else:
             self._longest = self.length / 2
         if known.domain.distance(event.x) > known.domain.radius * (1 - 1e-9):
-            self._kinks.append(True)
+            self._misfits.append(1.0)

@@ -35,7 +35,8 @@ def longest_step(known: Record, bundle: Bundle) -> float:
 
 
 class LevelSteps:
-    """The state of the end game at one centre. `refusals` counts the proofs that it called for."""
+    """The state of the end game at one centre. `refusals` counts proofs that it called for in vain
+    with little room left to raise t."""
 
     def __init__(self) -> None:
         self.refusals = self._steps = 0
@@ -54,31 +55,33 @@ class LevelSteps:
         ):
             return plain
         self._looked_at = plain.promise / 2
-        found = self._raise(known, bundle, plain, target)
+        found = self._raise(known, bundle, plain, target, idle)
         if isinstance(found, Spent):
             return found
         self._steps += leveling
         return found if leveling else plain
 
-    def _raise(
-        self, known: Record, bundle: Bundle, found: Solution, target: float
-    ) -> Solution | Spent:
-        domain, length = known.domain, math.inf
-        while (
-            found.promise <= _WORTHWHILE * target or found.is_noisy
-        ) and not known.deadline.passed:
-            before, length = length, math.sqrt(found.move @ found.move)
-            wide = fall(domain, found.slope, bundle.center, wide_reach(domain, bundle.center))
-            blurred = not _RESOLUTION * found.t * bundle.steepness() < target
+    def _raise(self, known: Record, bundle: Bundle, found: Solution, target: float, idle: bool) -> Solution | Spent:
+        domain, before, plain_t = known.domain, found, found.t
+        reach, drowned = wide_reach(domain, bundle.center), False
+        while (found.promise <= _WORTHWHILE * target or found.is_noisy) and not known.deadline.passed:
+            # The weighted slope is a part that falls as 1/t, and one that no t removes.
+            rest = found.slope
+            if found.t > before.t:
+                rest = (found.t * found.slope - before.t * before.slope) / (found.t - before.t)
+            closed = found.promise + fall(domain, rest, bundle.center, reach) <= target
+            length = math.sqrt(found.move @ found.move)
+            blurred = drowned or not _RESOLUTION * found.t * bundle.steepness() < target
             last = blurred or length > longest_step(known, bundle)
-            # A step that a larger t no longer lengthens has reached the least point of the cuts.
-            closed = length < _SETTLED * before < math.inf or found.depth + wide <= target
-            if (
-                closed or (last and found.promise < target / 100)
-            ) and self._closed_at != known.count:
-                self._closed_at, self.refusals = known.count, self.refusals + 1
+            settled = found.t == before.t or length < _SETTLED * math.sqrt(before.move @ before.move)
+            if (closed or (blurred and settled)) and self._closed_at != known.count:
+                self._closed_at = known.count
+                self.refusals += idle or found.t < RAISE**4 * plain_t
                 return CLOSED
             if last:
                 break
-            found = bundle.solve(found.t * RAISE)
+            raised = bundle.solve(found.t * RAISE)
+            # A larger t can only promise more, unless rounding has taken over.
+            drowned = raised.promise < found.promise - target / 20
+            before, found = (before, bundle.solve(found.t)) if drowned else (found, raised)
         return found

@@ -133,32 +133,32 @@ class ProximalBundle(Rule):
         blur = 16 * known.best.rounding + 1e-3 * known.target
         futile = found is not None and max(drop, found.promise - drop) < blur
         self._futile, self._rejections = (self._futile + 1) * futile, max(self._rejections - 1, 0)
-        curved = self._update_metric(known, event, drop, found)
-        share = drop / found.promise if found and found.promise > 0 else None
-        if drop > 0 and (share is None or share >= SERIOUS or len(events) > 1):
+        curved = found is not None and self._update_metric(known, event, drop, found)
+        judged = found if found and found.promise > 0 else None
+        if drop > 0 and (not judged or drop >= SERIOUS * judged.promise or len(events) > 1):
             bundle.move_to(event.x, event.values)
             self._ending = LevelSteps()
-            if found and share is not None:
-                proximity.t = math.sqrt(found.t * proximity.t) if len(events) > 1 else proximity.t
-                proximity.serious(share, hold=curved)
-        elif found and share is not None and found.t <= proximity.t:
-            proximity.null(share, depth / found.promise, hold=curved)
+            if judged:
+                proximity.t = math.sqrt(judged.t * proximity.t) if len(events) > 1 else proximity.t
+                proximity.serious(drop, judged.promise, hold=curved)
+        elif judged and judged.t <= proximity.t:
+            proximity.null(drop, judged.promise, depth, hold=curved)
 
-    def _update_metric(
-        self, known: Record, event: Event, drop: float, found: Solution | None
-    ) -> bool:
-        """True if the step to `event`, which may have been the caller's own, changed the metric."""
-        bundle, t, rows = self._bundle, self._proximity.t, known.table.span(event.rows)
-        if known.parts > 1 or bundle.metric.ndim == 1 or self._rejections or not self._asked:
-            return False
-        if found is not None and found.t != t:
+    def _update_metric(self, known: Record, event: Event, drop: float, found: Solution) -> bool:
+        """True if the step to `event` changed the metric. Only a plain, whole step may."""
+        bundle, rows = self._bundle, known.table.span(event.rows)
+        if (
+            known.parts > 1
+            or bundle.metric.ndim == 1
+            or self._rejections
+            or found.t != self._proximity.t
+        ):
             return False
         after = known.table.slopes[rows][known.table.info[rows, VALUE].argmax()]
-        move, before = event.x - bundle.center, (found or next(iter(self._asked.values()))).slope
+        move, before = event.x - bundle.center, found.slope
         if not metric.fits(drop, move, before, after):
             return False
-        expected = -before if found else np.linalg.pinv(t * bundle.metric) @ move
-        bundle.set_metric(metric.updated(bundle.metric, t, move, after - before, expected))
+        bundle.set_metric(metric.updated(bundle.metric, found.t, move, after - before, -before))
         return True
 
     def _retreat(self, event: Event, t: float) -> None:

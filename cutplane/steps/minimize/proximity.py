@@ -1,4 +1,9 @@
-"""The length t of proximal steps: the proximity control of Kiwiel (1990), section 2."""
+"""The length t of proximal steps: the proximity control of Kiwiel (1990), section 2.
+
+One rule is added. With many variables serious steps seldom come in a row, so the paper's t can stay
+far too short. Here t also doubles whenever the function has fallen by more than one step
+promised.
+"""
 
 # A step that falls by these shares of its promise moves the centre, and may lengthen the next.
 SERIOUS, _GOOD = 0.1, 0.5
@@ -8,29 +13,39 @@ _STREAK = 3
 
 _MOST_GROWTH, MOST_SHRINKING = 10.0, 4.0
 
+# A fall of this many promises shows that t is too short.
+_OUTRUN = 1.0
+
 # A rise of this many promises, with a cut that falls away far more steeply, is a wall.
 _WALL = 1e3
 
 
 class Proximity:
-    """Changes t toward where a parabola through the last step is least."""
+    """Changes t toward where a parabola through the last step is least.
+
+    With `hold`, a step is only counted: it has changed the metric instead.
+    """
 
     def __init__(self, t: float) -> None:
         self.t, self._streak = t, 0
+        self._promised = self._fallen = 0.0
 
-    def serious(self, share: float, *, hold: bool) -> None:
-        """After a step that fell by this `share` of its promise. With `hold`, only count it."""
+    def serious(self, fall: float, promise: float, *, hold: bool) -> None:
+        share, before = fall / promise, self.t
+        self._promised, self._fallen = self._promised or promise, self._fallen + fall
         if share >= _GOOD and self._streak > 0 and not hold:
             self.t /= max(2 * (1 - share), 1 / _MOST_GROWTH)
-        elif self._streak > _STREAK and not hold:
+        elif (self._streak > _STREAK or self._fallen > _OUTRUN * self._promised) and not hold:
             self.t, self._streak = 2 * self.t, 0
+        if self.t != before or hold or promise < self._promised / 4:
+            self._promised = self._fallen = 0.0
         self._streak = max(self._streak + 1, 1)
 
-    def null(self, share: float, depth: float, *, hold: bool) -> None:
-        """After one that did not. Its cut passes `depth` promises below the centre's value."""
-        if share < -_WALL and depth > -5 * share:
+    def null(self, fall: float, promise: float, depth: float, *, hold: bool) -> None:
+        """The step's cut passes `depth` below the centre's value."""
+        if -fall > _WALL * promise and depth > -5 * fall:
             # Down an exponential wall each cut gains only a factor e, so step well back from it.
             self.t /= _MOST_GROWTH
-        elif depth > 10 and self._streak <= -2 * _STREAK and not hold:
-            self.t, self._streak = self.t / min(2 * (1 - share), MOST_SHRINKING), 0
+        elif depth > 10 * promise and self._streak <= -2 * _STREAK and not hold:
+            self.t, self._streak = self.t / min(2 * (1 - fall / promise), MOST_SHRINKING), 0
         self._streak = min(self._streak - 1, -1)
