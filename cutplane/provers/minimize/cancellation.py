@@ -12,7 +12,7 @@ from cutplane.problems.convex.record import Record
 from cutplane.provers.minimize.suggestion import Suggestion
 from oracles.cut import Array
 
-_ROUNDS = 8
+_ROUNDS, _DOUBTFUL = 8, 30.0
 
 
 def normalized(known: Record, suggestion: Suggestion) -> Suggestion:
@@ -41,17 +41,12 @@ def weighted_slope(known: Record, suggestion: Suggestion) -> tuple[Array, Array]
 
 
 def held_by_bounds(known: Record, slope: Array, x: Array) -> np.ndarray:
-    """The variables whose `slope` pushes against a bound so near that it costs next to nothing."""
+    """The variables whose `slope` pushes against a bound at less than the target's cost."""
     domain = known.domain
     if not domain.bounded:
         return np.zeros(x.size, bool)
     room = np.where(slope > 0, x - domain.lower, domain.upper - x)
-    near = (
-        room <= 1e-3 * (np.abs(x) + domain.unit / math.sqrt(x.size))
-        if known.parts
-        else room < np.inf
-    )
-    return near & ((np.abs(slope) * room <= known.target / 10) | (not known.parts))
+    return (room < np.inf) & ((np.abs(slope) * room <= known.target) | (not known.parts))
 
 
 def cancelled(known: Record, suggestion: Suggestion) -> Suggestion:
@@ -60,8 +55,11 @@ def cancelled(known: Record, suggestion: Suggestion) -> Suggestion:
     suggestion, before = normalized(known, suggestion), math.inf
     for _ in range(_ROUNDS):
         slope, size = weighted_slope(known, suggestion)
+        shares = np.abs(slope) / (size + 1e-300)
         free |= ~held_by_bounds(known, slope, suggestion.origin)
-        left = (np.abs(slope) / (size + 1e-300))[free].max(initial=0.0)
+        # A slope no larger than those to be cancelled may change its sign when they are.
+        free |= shares < min(_DOUBTFUL * shares[free].max(initial=0.0), _DOUBTFUL**-2)
+        left = shares[free].max(initial=0.0)
         if not left > 2 * EPS or known.deadline.passed or left == before:
             break
         rows, weights, before = suggestion.rows, suggestion.weights, left

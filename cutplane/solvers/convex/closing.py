@@ -9,7 +9,13 @@ import numpy as np
 
 from cutplane._checks import MAX_LOCALIZER_SIZE
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
-from cutplane.problems.convex.outlook import ALWAYS_ENCLOSED, Outlook, near_reach, wide_reach
+from cutplane.problems.convex.outlook import (
+    ALWAYS_ENCLOSED,
+    FIRST_BALL,
+    Outlook,
+    near_reach,
+    wide_reach,
+)
 from cutplane.problems.convex.record import Record
 from cutplane.provers.minimize.prover import Prover
 from cutplane.provers.minimize.suggestion import Suggestion
@@ -196,7 +202,7 @@ class Closer:
         )
         low = known.doubt + known.target
         gap = max(estimate if estimate < _INF else abs(known.best.value) + 1, low)
-        for turn in range(rounds):
+        for turn in range(rounds if domain.size <= _SOMETIMES_ENCLOSED else min(rounds, 2)):
             level, before = self._level(gap), self.gap
             self._judge(
                 (radius, reach, prover.over_region(level, radius, reach, 2 * (turn > 0))), 0.0
@@ -249,7 +255,7 @@ class Closer:
         regions = [(_INF, _INF)] + ([(radius, _INF)] if radius < _INF else [])
         if radius == _INF and not domain.boxed:
             regions += [(_INF, domain.unit * 10.0**power) for power in (13, 10, 7, 4)]
-            regions += [(outlook.radius, _INF)] if final and outlook.radius else []
+            regions += [(max(outlook.radius, FIRST_BALL * domain.unit), _INF)] * final
         for region in regions:
             suggestions = [prover.over_region(0.0, *region, 2)]
             if dense and region[1] == _INF:

@@ -27,6 +27,10 @@ def _linear(known: Record, weights: Array | None = None) -> Linear | None:
     if not rows.stated:
         return None
     row, column, entry = rows.entries
+    if weights is not None:  # what both rows of an equality carry would only blur their slope
+        first, second, weights = rows.equal, rows.paired & ~rows.equal, weights.copy()
+        common = np.minimum(weights[first], weights[second]).clip(0)
+        weights[first], weights[second] = weights[first] - common, weights[second] - common
     combinations = rows.combinations if len(rows.combinations) else None
     b = rows.b[: rows.stated]
     return Linear(

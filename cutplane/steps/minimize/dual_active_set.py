@@ -31,7 +31,7 @@ class DualActiveSet(Bundle):
 
     def __init__(self, known: Record, center: Array, values: Array, metric: Array) -> None:
         super().__init__(known, center, values, metric)
-        self._matrix, self._factor, self._work = np.empty((3, 0, 0))
+        self._matrix, self._factor, self._work = *np.empty((2, 0, 0)), np.empty((2, 0))
         self._squares, self._used = np.empty(0), np.empty(0, np.int64)
         self._active = self._factored = self._updates = 0
         self._penalty = 0.0

@@ -61,10 +61,14 @@ class LevelSteps:
         self._steps += leveling
         return found if leveling else plain
 
-    def _raise(self, known: Record, bundle: Bundle, found: Solution, target: float, idle: bool) -> Solution | Spent:
+    def _raise(
+        self, known: Record, bundle: Bundle, found: Solution, target: float, idle: bool
+    ) -> Solution | Spent:
         domain, before, plain_t = known.domain, found, found.t
         reach, drowned = wide_reach(domain, bundle.center), False
-        while (found.promise <= _WORTHWHILE * target or found.is_noisy) and not known.deadline.passed:
+        while (
+            found.promise <= _WORTHWHILE * target or found.is_noisy
+        ) and not known.deadline.passed:
             # The weighted slope is a part that falls as 1/t, and one that no t removes.
             rest = found.slope
             if found.t > before.t:
@@ -73,7 +77,9 @@ class LevelSteps:
             length = math.sqrt(found.move @ found.move)
             blurred = drowned or not _RESOLUTION * found.t * bundle.steepness() < target
             last = blurred or length > longest_step(known, bundle)
-            settled = found.t == before.t or length < _SETTLED * math.sqrt(before.move @ before.move)
+            settled = found.t == before.t or length < _SETTLED * math.sqrt(
+                before.move @ before.move
+            )
             if (closed or (blurred and settled)) and self._closed_at != known.count:
                 self._closed_at = known.count
                 self.refusals += idle or found.t < RAISE**4 * plain_t

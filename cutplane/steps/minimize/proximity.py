@@ -1,8 +1,8 @@
 """The length t of proximal steps: the proximity control of Kiwiel (1990), section 2.
 
-One rule is added. With many variables serious steps seldom come in a row, so the paper's t can stay
+Two rules are added. With many variables serious steps seldom come in a row, so the paper's t can stay
 far too short. Here t also doubles whenever the function has fallen by more than one step
-promised.
+promised, and halves after a long run of null steps.
 """
 
 # A step that falls by these shares of its promise moves the centre, and may lengthen the next.
@@ -13,8 +13,8 @@ _STREAK = 3
 
 _MOST_GROWTH, MOST_SHRINKING = 10.0, 4.0
 
-# A fall of this many promises shows that t is too short.
-_OUTRUN = 1.0
+# This many null steps in a row show that t is too long.
+_DROUGHT = 100
 
 # A rise of this many promises, with a cut that falls away far more steeply, is a wall.
 _WALL = 1e3
@@ -35,7 +35,7 @@ class Proximity:
         self._promised, self._fallen = self._promised or promise, self._fallen + fall
         if share >= _GOOD and self._streak > 0 and not hold:
             self.t /= max(2 * (1 - share), 1 / _MOST_GROWTH)
-        elif (self._streak > _STREAK or self._fallen > _OUTRUN * self._promised) and not hold:
+        elif (self._streak > _STREAK or self._fallen > self._promised) and not hold:
             self.t, self._streak = 2 * self.t, 0
         if self.t != before or hold or promise < self._promised / 4:
             self._promised = self._fallen = 0.0
@@ -48,4 +48,6 @@ class Proximity:
             self.t /= _MOST_GROWTH
         elif depth > 10 * promise and self._streak <= -2 * _STREAK and not hold:
             self.t, self._streak = self.t / min(2 * (1 - fall / promise), MOST_SHRINKING), 0
+        elif self._streak <= -_DROUGHT:
+            self.t, self._streak = self.t / 2, 0
         self._streak = min(self._streak - 1, -1)
