@@ -1,54 +1,67 @@
-"""How good is this tour? The Held–Karp bound on the travelling salesman's shortest one.
+"""Assign jobs to machines at least cost, and prove how good the plan is.
 
-A one-tree is a spanning tree of all cities but the first, plus two edges to that city. Every tour
-is a one-tree whose degrees are all 2. Pricing that condition gives a lower bound on every tour,
-which is a concave function of the prices (Held and Karp, 1970).
+Each job goes to one machine with hours to spare, or to a contractor. Put a price on each job instead
+of requiring that it is done once, and every machine chooses its own jobs by a knapsack problem. Any
+prices give a lower bound on the cost, and `maximize` finds the best. Its `primal` averages the
+machines' choices into shares of each job, which round to a plan.
 """
+
+from functools import partial
 
 import numpy as np
 
 import cutplane
+import oracles
 
-cities = np.random.default_rng(3).uniform(0, 100, (25, 2))
-lengths = np.linalg.norm(cities[:, None] - cities, axis=2)
-n = len(cities)
-
-
-def one_tree(costs):
-    """The edges of the cheapest one-tree, by Prim's algorithm."""
-    edges = [(0, 1 + j) for j in np.argsort(costs[0, 1:])[:2]]
-    nearest = dict.fromkeys(range(2, n), 1)
-    while nearest:
-        city = min(nearest, key=lambda j: costs[j, nearest[j]])
-        edges.append((city, nearest.pop(city)))
-        nearest = {j: city if costs[j, city] < costs[j, k] else k for j, k in nearest.items()}
-    return np.array(edges)
+MACHINES, JOBS, HOURS, CONTRACTOR = 5, 40, 70, 60.0
+rng = np.random.default_rng(0)
+hours = rng.integers(5, 25, (MACHINES, JOBS))
+costs = rng.uniform(10, 50, (MACHINES, JOBS))
 
 
-def lagrangian(prices):
-    edges = one_tree(lengths + prices + prices[:, None])
-    excess = np.bincount(edges.ravel(), minlength=n) - 2
-    return lengths[edges[:, 0], edges[:, 1]].sum() + prices @ excess, excess
+def knapsack(profits, sizes):
+    """The most profitable jobs that fit in one machine's hours, by dynamic programming."""
+    best, chosen = np.zeros(HOURS + 1), np.zeros((HOURS + 1, JOBS))
+    for job in np.flatnonzero(profits > 0):
+        size = sizes[job]
+        better = size + np.flatnonzero(best[:-size] + profits[job] > best[size:])
+        best[better], chosen[better] = best[better - size] + profits[job], chosen[better - size]
+        chosen[better, job] = 1
+    return chosen[HOURS]
 
 
-def length(tour):
-    return lengths[tour, np.roll(tour, 1)].sum()
+def machine(i, prices):
+    chosen = knapsack(prices - costs[i], hours[i])
+    return cutplane.Evaluation((costs[i] - prices) @ chosen, -chosen, primal=chosen)
 
 
-def two_opt(tour):
-    """Reverse stretches of the tour for as long as that shortens it."""
-    while True:
-        moves = (tour[:i] + tour[i:j][::-1] + tour[j:] for j in range(n + 1) for i in range(j - 1))
-        best = min(moves, key=length)
-        if length(best) > length(tour) - 1e-9:
-            return tour
-        tour = best
+def contractor(prices):
+    """The prices of all the jobs, less what the contractor gains on those that pay enough."""
+    chosen = 1.0 * (prices > CONTRACTOR)
+    value = prices.sum() + (CONTRACTOR - prices) @ chosen
+    return cutplane.Evaluation(value, 1 - chosen, primal=chosen)
 
 
-result = cutplane.maximize(lagrangian, np.zeros(n), jac=True)
-found = length(two_opt(list(range(n))))
+def rounded(shares):
+    """Each job's machine, or -1 for the contractor. Larger shares go first, then lower costs."""
+    plan, spare = np.full(JOBS, -1), np.full(MACHINES, HOURS)
+    for pair in np.lexsort((costs.ravel(), -shares.round(3).ravel())):
+        i, job = divmod(pair, JOBS)
+        if plan[job] < 0 and hours[i, job] <= spare[i]:
+            plan[job], spare[i] = i, spare[i] - hours[i, job]
+    return plan
 
-print(f"{result.status} in {result.nfev} one-trees")
-print(f"no tour is shorter than {result.fun:.3f}")
-print(f"no prices raise that bound by more than {result.gap:.1e}")
-print(f"2-opt's tour has length {found:.3f}, at most {found / result.fun - 1:.1%} too long")
+
+parts = [partial(machine, i) for i in range(MACHINES)] + [contractor]
+result = cutplane.maximize(oracles.Sum(parts), np.zeros(JOBS), jac=True)
+shares = np.array(result.primal)  # a row for each part
+plan = rounded(shares[:MACHINES])
+cost = np.where(plan < 0, CONTRACTOR, costs[plan, np.arange(JOBS)]).sum()
+
+print(f"{result.status} in {result.nfev} rounds of {MACHINES} knapsacks")
+print(f"no plan costs less than {result.fun:.2f}")
+print(f"the shares leave {(shares.max(axis=0) < 0.999).sum()} of {JOBS} jobs split")
+print(f"the rounded plan costs {cost:.2f}, at most {cost / result.fun - 1:.1%} too much")
+for i in range(MACHINES):
+    print(f"  machine {i}: jobs {np.flatnonzero(plan == i)}")
+print(f"  contractor: jobs {np.flatnonzero(plan < 0)}")

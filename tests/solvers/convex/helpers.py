@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 from cutplane import Cut
+from tests.problems import fitting
 
 METHODS = ["auto", "circumscribed"]
 each_method = pytest.mark.parametrize("method", METHODS)
@@ -45,3 +47,9 @@ def assert_certified(result, optimum, tol=1e-6, digits=1e-12):
     )
     assert low - digits * abs(optimum) <= optimum <= high + digits * max(1, abs(optimum))
     assert result.gap == high - low <= tol * max(1, abs(result.fun))
+
+
+def regression(n, seed=0, rows=200):
+    """Data, and the least sum of absolute residuals."""
+    A, y = fitting.regression(n, seed, rows)
+    return A, y, -linprog(-y, A_eq=A.T, b_eq=np.zeros(n), bounds=(-1, 1)).fun
