@@ -15,7 +15,7 @@ from tests.problems import convex, fitting
 from tests.problems.two_stage import TwoStage, l_shaped
 
 # First-stage variables and scenarios.
-SIZES = ((5, 10), (5, 1000), (20, 30), (20, 300), (60, 10), (60, 100), (120, 40))
+SIZES = ((5, 10), (5, 1000), (20, 30), (20, 300), (60, 10), (60, 100), (120, 10))
 
 NAP = 0.02  # seconds that the sleeping function takes
 

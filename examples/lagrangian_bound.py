@@ -1,7 +1,7 @@
 """Assign jobs to machines at least cost, and prove how good the plan is.
 
-Each job goes to one machine with hours to spare, or to a contractor. Put a price on each job instead
-of requiring that it is done once, and every machine chooses its own jobs by a knapsack problem. Any
+Each job goes to one machine with hours to spare, or to a contractor. Price each job instead of
+requiring that it is done once, and every machine chooses its own jobs by a knapsack problem. Any
 prices give a lower bound on the cost, and `maximize` finds the best. Its `primal` averages the
 machines' choices into shares of each job, which round to a plan.
 """

@@ -26,7 +26,8 @@ def failing(x):
     return loss(x)
 
 
-def test_points_told_in_reverse_save_rounds(n=20):
+def test_points_told_in_reverse_save_rounds():
+    n = 20
     X, y, best = regression(n)
     fun, solver, rounds = deviations(X, y), cutplane.Minimizer(np.zeros(n)), 0
     while not solver.done:

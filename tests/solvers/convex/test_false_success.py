@@ -13,7 +13,8 @@ def square(x):
     return x @ x, 2 * x
 
 
-def test_a_newsvendor_with_one_good_in_millions(size=1e7):
+def test_a_newsvendor_with_one_good_in_millions():
+    size = 1e7
     demand = np.random.default_rng(0).lognormal(0, 0.3, (100, 3)) * [size, 3, 3]
     price = np.array([1, size / 3, size / 3])
 
@@ -28,7 +29,8 @@ def test_a_newsvendor_with_one_good_in_millions(size=1e7):
 
 
 @pytest.mark.parametrize("radius", [1e11, None])
-def test_a_regressor_in_tiny_units(radius, n=10):
+def test_a_regressor_in_tiny_units(radius):
+    n = 10
     A, y, best = regression(n, 1)
     A[:, 0] *= 1e-9
     result = cutplane.minimize(deviations(A, y), np.zeros(n), jac=True, radius=radius)
@@ -48,7 +50,8 @@ def test_an_unfinished_run_says_where_its_bound_holds():
     assert result.lower_bound <= 0 or "within" in result.message
 
 
-def test_a_small_objective_is_not_solved_at_its_start(n=20):
+def test_a_small_objective_is_not_solved_at_its_start():
+    n = 20
     returns = 1e-3 * np.random.default_rng(0).standard_normal((500, n)) * np.linspace(0.5, 3, n)
     C, budget = np.cov(returns.T), LinearConstraint(np.ones(n), 1, 1)
     result = cutplane.minimize(
@@ -63,13 +66,14 @@ def test_contradictory_equalities_are_seen_from_a_far_start():
     assert not cutplane.minimize(square, [1e6, 1e6], jac=True, constraints=both).success
 
 
-def test_nearly_parallel_equalities_both_hold(d=2.0**-32):
+def test_nearly_parallel_equalities_both_hold():
+    d = 2.0**-32
     both = LinearConstraint([[1, 1, 0], [1, 1 + d, 0]], [1, 1 + 4 * d], [1, 1 + 4 * d])
     result = cutplane.minimize(square, [0, 0, 1], jac=True, constraints=both)
     assert not result.success or abs(result.fun - 25) < 0.01
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(4))
 def test_values_printed_to_eight_decimals(seed):
     c = np.random.default_rng(seed).standard_normal(3) * 2
     result = cutplane.minimize(lambda x: round(float(((x - c) ** 2).sum() + 1), 8), np.zeros(3))

@@ -19,7 +19,8 @@ def test_a_large_lagrangian_dual(name):
     assert_certified(result, optimum, digits=1e-8)
 
 
-def test_fifty_thousand_variables_in_a_box(n=50_000):
+def test_fifty_thousand_variables_in_a_box():
+    n = 50_000
     sites = np.random.default_rng(0).uniform(-1, 1, (5, n))
 
     def mean_distance(x):
@@ -37,7 +38,8 @@ def worst_of(losses):
     return lambda w: ((v := losses @ w).max(), losses[v.argmax()])
 
 
-def test_a_minimax_portfolio_of_many_assets(n=1500):
+def test_a_minimax_portfolio_of_many_assets():
+    n = 1500
     losses = np.random.default_rng(0).standard_normal((40, n))
     rows, total = np.c_[losses, -np.ones(40)], [np.r_[np.ones(n), 0]]
     box = [(0, 1)] * n + [(None, None)]
@@ -50,7 +52,8 @@ def test_a_minimax_portfolio_of_many_assets(n=1500):
 
 
 @pytest.mark.parametrize("equal", [False, True])
-def test_hundreds_of_sparse_constraints_in_thousands_of_variables(equal, n=2000, m=200):
+def test_hundreds_of_sparse_constraints_in_thousands_of_variables(equal):
+    n, m = 2000, 200
     losses = np.random.default_rng(0).standard_normal((5, n))
     groups = sp.kron(sp.eye_array(m), np.ones((1, n // m)), format="csr")
     rows = LinearConstraint(groups, 1 if equal else -np.inf, 1)
@@ -65,7 +68,8 @@ def test_hundreds_of_sparse_constraints_in_thousands_of_variables(equal, n=2000,
     assert min(side.min() for side in rows.residual(result.x)) >= -1e-12
 
 
-def test_max_time_covers_the_closing_work(n=400):
+def test_max_time_covers_the_closing_work():
+    n = 400
     fun = fitting.deviations(*fitting.regression(n, 0, 2 * n))
     options = {"jac": True, "method": "circumscribed"}
     cutplane.minimize(fitting.deviation(3, 0), np.zeros(3), **options)  # compiles the kernels

@@ -15,7 +15,8 @@ from tests.solvers.convex.helpers import assert_certified, regression
 
 
 @pytest.mark.parametrize(("parts", "most"), [(20, 45), (100, 25)])
-def test_a_sum_gives_a_cut_for_each_part(parts, most, n=30):
+def test_a_sum_gives_a_cut_for_each_part(parts, most):
+    n = 30
     A, y, best = regression(n, rows=1000)
     total = oracles.Sum([deviations(A[i::parts], y[i::parts]) for i in range(parts)])
     result = cutplane.minimize(total, np.zeros(n), jac=True, max_evals=most)
@@ -59,7 +60,8 @@ def test_the_primal_of_a_sum_is_a_list_with_one_for_each_part():
     assert_solves_the_dual(np.concatenate(result.primal[:3]), A, y, best)
 
 
-def test_the_primal_of_a_maximum_mixes_its_pieces(n=5, k=18):
+def test_the_primal_of_a_maximum_mixes_its_pieces():
+    n, k = 5, 18
     rng = np.random.default_rng(0)
     A, b = rng.normal(size=(k, n)), rng.normal(size=k)
     best = linprog(np.eye(n + 1)[n], np.c_[A, -np.ones(k)], -b, bounds=(None, None))
@@ -75,7 +77,8 @@ def test_the_primal_of_a_maximum_mixes_its_pieces(n=5, k=18):
     assert result.nfev < one_cut.nfev
 
 
-def test_a_lagrangian_dual_gives_a_fractional_cover(name="cover/scp41"):
+def test_a_lagrangian_dual_gives_a_fractional_cover():
+    name = "cover/scp41"
     A, cost = duals.cover_data(name)
     bound = duals.covering(A, cost)
 

@@ -14,7 +14,8 @@ every_method = pytest.mark.parametrize("method", ["auto", "inscribed", "circumsc
 
 
 @every_method
-def test_a_lower_bound_can_be_checked(method, n=6):
+def test_a_lower_bound_can_be_checked(method):
+    n = 6
     A, y, best = regression(n)
     result = cutplane.minimize(deviations(A, y), np.zeros(n), jac=True, method=method)
     assert_certified(result, best, digits=1e-9)
@@ -43,7 +44,8 @@ class Boastful:
         return self.inner.empty
 
 
-def test_a_lying_localizer_cannot_buy_a_false_bound(n=10):
+def test_a_lying_localizer_cannot_buy_a_false_bound():
+    n = 10
     A, y, best = regression(n, 1)
     result = cutplane.minimize(deviations(A, y), np.zeros(n), jac=True, radius=100, method=Boastful)
     assert result.lower_bound <= best * (1 + 1e-9)
