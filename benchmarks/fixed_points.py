@@ -39,19 +39,19 @@ def count(result: FixedPointResult) -> str:
 
 
 def growth() -> Iterator[list[object]]:
-    largest = {"auto": 200, "inscribed": 100, "circumscribed": 20}
+    largest = {"auto": 100, "inscribed": 50, "circumscribed": 20}
     for method in largest:
         solve(family("tanh", 3), method=method)  # loads the kernels
     for name in ("stiff", "plateau"):
-        for n in (2, 5, 10, 20, 50, 100, 200):
+        for n in (2, 5, 10, 20, 50, 100):
             row: list[object] = [name, n]
             for method, limit in largest.items():
                 if n > limit:
                     row += ["", ""]
                     continue
-                start = time.perf_counter()
+                start = time.process_time()
                 result = solve(family(name, n), method=method, max_time=SECONDS)
-                row += [count(result), time.perf_counter() - start]
+                row += [count(result), time.process_time() - start]
             yield row
 
 
@@ -118,16 +118,16 @@ def easy_time() -> Iterator[list[object]]:
 def memory() -> Iterator[list[object]]:
     problem = contractions.easy(1_000_000)
     tracemalloc.start()
-    start = time.perf_counter()
+    start = time.process_time()
     result = solve(problem, tol=1e-8)
-    seconds, peak = time.perf_counter() - start, tracemalloc.get_traced_memory()[1]
+    seconds, peak = time.process_time() - start, tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     yield [count(result), seconds, peak / problem.x0.nbytes]
 
 
 def main() -> None:
     print_table(
-        "Fixed points against n: evaluations and seconds at q = 1 − 1e-6, tol = 1e-6",
+        "Fixed points against n: evaluations and CPU seconds at q = 1 − 1e-6, tol = 1e-6",
         ["map", "n", "auto", "s", "inscribed", "s", "circumscribed", "s"],
         growth(),
     )
@@ -143,6 +143,6 @@ def main() -> None:
     )
     print_table(
         "The same in a million variables",
-        ["evaluations", "seconds", "peak memory, in vectors"],
+        ["evaluations", "CPU seconds", "peak memory, in vectors"],
         memory(),
     )

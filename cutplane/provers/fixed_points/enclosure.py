@@ -148,13 +148,16 @@ def box_weights(A: Array, b: Array, deadline: Deadline) -> Array | None:
     if not (null.min() > 0 and R.diagonal().all()):
         return None
     targets = np.vstack([inverse := np.linalg.inv(R), -inverse])
-    μ = 2 * targets @ Q.T
-    # In turn onto μ ≥ 0 and onto μ @ Q = targets.
+    # The least μ ≥ 0 with μ @ Q = targets is the positive part of some y @ Q.T. About half of the
+    # rows are positive, so twice what is missed is about Newton's step for y.
+    signed = 2 * targets @ Q.T
     for _ in range(_PROJECTIONS):
-        μ = np.maximum(μ, 0)
-        μ += (missed := targets - μ @ Q) @ Q.T
+        μ = np.maximum(signed, 0)
+        correction = (missed := targets - μ @ Q) @ Q.T
         if deadline.passed or np.abs(missed).max() < 1e-6 * np.abs(targets).max():
             break
+        signed += 1.9 * correction
+    μ += correction
     μ += (-μ / null).max(axis=1, keepdims=True) * null
     weights = np.zeros((len(μ), count))
     weights[:, kept] = np.maximum(μ, 0) * scales
