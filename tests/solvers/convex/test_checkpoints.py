@@ -38,12 +38,12 @@ def test_a_resumed_run_ends_as_the_unbroken_one(tmp_path, form, batch):
         return result, len(counted.points)
 
     (unbroken, calls), path = run(), tmp_path / "run.log"
-    assert run(checkpoint=path, max_evals=calls - 2)[0].status == "max_evals"
+    assert run(checkpoint=path, max_evals=calls - batch)[0].status == "max_evals"
     resumed, more = run(checkpoint=path)
     assert resumed.success
     assert resumed.lower_bound <= BEST * (1 + 1e-9)
     # Of the logged points it repeats only the first, and those that the proof uses.
-    assert more <= 3 + len(np.unique(resumed.proof.points, axis=0))
+    assert more <= batch + 1 + len(np.unique(resumed.proof.points, axis=0))
     assert resumed.nfev == calls
     assert np.array_equal(resumed.x, unbroken.x)
     assert np.ravel(resumed.primal) == pytest.approx(np.ravel(unbroken.primal))
