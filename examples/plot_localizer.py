@@ -24,7 +24,7 @@ def values_on(grid):
 
 results = []
 result = cutplane.minimize(
-    kinked, [-2, -1.5], jac=True, radius=5, tol=1e-9, callback=results.append
+    kinked, [-2, -1.5], jac=True, radius=5, tol=1e-9, method="inscribed", callback=results.append
 )
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
@@ -33,9 +33,9 @@ left.contour(
     *grid, values_on(grid), levels=np.arange(15, 100, 5), colors="0.85", linewidths=0.7, zorder=0
 )
 plot.steps(results[:8], left).set(
-    title="Ellipses that hold the minimizer", xlim=(-5, 5), ylim=(-4, 4)
+    title="Ellipses around what the cuts leave", xlim=(-5, 5), ylim=(-4, 4)
 )
-plot.convergence(result, right).set(title="The certificate")
+plot.convergence(result, right).set(title="The proved gap")
 figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "localizer.png", dpi=100)
 
 print(f"{result.status} in {result.nfev} evaluations")
