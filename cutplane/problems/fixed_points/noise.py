@@ -22,6 +22,12 @@ _PLACES = tuple(map(math.sqrt, (1.1, 3, 10, 15, 27)))
 # cubic term of a smooth map stays below that of float64.
 _SPACING = 3e-6
 
+# An answer this much smaller than the way to it stands for 0, whose size says nothing of the terms.
+_ORIGIN = 1e-8
+
+# The quadratic absorbs all but about this share of an error at the end of the ray.
+_END_SHARE = 0.25
+
 # Where the map leaves its argument as it is, the spacing grows by this factor, up to that share.
 _WIDENING, _WIDEST = 30.0, 1e-3
 
@@ -55,6 +61,7 @@ class Ray:
         self._spacing = max(
             _SPACING * min(extent, size),
             min(statement.goal(base.x), _SPACING * (extent or self._scale)),
+            _SPACING / 30 * extent * (size < _ORIGIN * extent),
             10 * jitter if size else _SPACING * self._scale,
         )
         # Kinks through the fixed point cross the ray at about `bound`. Stay clear of them.
@@ -108,7 +115,7 @@ class Ray:
         if beyond[0] < _KINK * deviation or self._quiet(beyond[0]):
             # Only the answer is out of line. A kink through the fixed point explains a little.
             if deviation > 2 * self._bound:
-                return deviation, factor
+                return deviation / _END_SHARE, factor
             return max(beyond, (room / factor * (self.base.residual == 0), factor))
         straightest = min(self._bends(), default=math.inf)
         return (straightest if straightest < _KINK * deviation else deviation), factor
