@@ -22,8 +22,8 @@ _PLACES = tuple(map(math.sqrt, (1.1, 3, 10, 15, 27)))
 # cubic term of a smooth map stays below that of float64.
 _SPACING = 3e-6
 
-# An answer this much smaller than the way to it stands for 0, whose size says nothing of the terms.
-_ORIGIN = 1e-8
+# An answer this much smaller than 1, and than the way to it, may be 0 and all rounding of terms.
+_ORIGIN = 1e-5
 
 # The quadratic absorbs all but about this share of an error at the end of the ray.
 _END_SHARE = 0.25
@@ -57,11 +57,11 @@ class Ray:
         bound = min(bound, (base.residual + jitter) / margin)
         self._known, self.base, self._bound = known, base, bound
         extent, size = statement.norm(statement.region.start - base.x), base.size
-        self._scale = max(extent, size) or 1.0
+        self._scale, terms = max(extent, size) or 1.0, min(extent, 1.0)
         self._spacing = max(
             _SPACING * min(extent, size),
             min(statement.goal(base.x), _SPACING * (extent or self._scale)),
-            _SPACING / 30 * extent * (size < _ORIGIN * extent),
+            _SPACING / 30 * terms * (size < _ORIGIN * terms),
             10 * jitter if size else _SPACING * self._scale,
         )
         # Kinks through the fixed point cross the ray at about `bound`. Stay clear of them.
