@@ -147,8 +147,9 @@ class Record:
         self._aim()
 
     def _aim(self) -> None:
-        value = abs(self.best.value)
-        self.goal = self.tol * max(value, min(1.0, self._largest))
+        value, scale = abs(self.best.value), min(1.0, self._largest)
+        scale = scale or float(not self.steepest.any())  # zeros alone show no scale
+        self.goal = self.tol * max(value, scale)
         self.allowed = self.tol * max(value, 1.0)
         self.target = max(0.97 * self.goal - self.doubt, self.goal / 10, 8 * self.best.rounding)
 

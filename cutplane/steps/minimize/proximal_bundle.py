@@ -27,17 +27,17 @@ from oracles.cut import Array
 _MOST_FUTILE, _MOST_REFUSALS, _MISS = 3, 9, 0.2
 
 # With more parts than this, or linear constraints that many of may be tight, PIQP solves a step.
-MANY_PARTS, _MANY_ROWS = 16, 400
+MANY_PARTS, _MANY_ROWS = 16, 20
 
 # The further points of a batch take t times these powers of `RAISE`, in turn.
 _POWERS = (1, 0, -1, 2, 0, 1, 0)
 _SPREAD = 1.0
 
 
-def make_bundle(known: Record, center: Array, values: Array, scales: Array) -> Bundle:
+def make_bundle(known: Record, center: Array, values: Array, scales: Array, many_rows: int = _MANY_ROWS) -> Bundle:
     """With the solver that suits the problem. `scales` is a diagonal metric, or a dense one."""
     n, rows = center.size, known.domain.linear.stated
-    if values.size > MANY_PARTS or (rows > _MANY_ROWS and n > metric.DENSE):
+    if values.size > MANY_PARTS or (rows > many_rows and n > metric.DENSE):
         return InteriorPoint(known, center, values, metric.diagonal(scales))
     widen = n <= metric.DENSE and scales.ndim == 1
     return DualActiveSet(known, center, values, np.diag(scales) if widen else scales)
@@ -47,7 +47,8 @@ class ProximalBundle(Rule):
     """Starts from the best point of the record, with a first step of `length`.
 
     Args:
-        whiten: Start from a metric that evens out the slopes seen so far.
+        whiten: Start from a metric that evens out the slopes seen so far, and leave any linear
+            constraints in many variables to PIQP. This is for a second try.
         patience: Stall after this many steps without a halving of the promise.
     """
 
@@ -60,7 +61,7 @@ class ProximalBundle(Rule):
         slopes, scales = table.slopes[rows[table.parts[rows] >= 0]], np.ones(n)
         if whiten:
             scales = metric.whitening(slopes) if n <= metric.DENSE else metric.scales_for(slopes)
-        self._bundle = make_bundle(known, start.x, start.values, scales)
+        self._bundle = make_bundle(known, start.x, start.values, scales, 0 if whiten else _MANY_ROWS)
         self._bundle.add_recorded(known, rows)
         slope = slopes[-1] if known.best.slope is None else known.best.slope
         reach = float(np.linalg.norm(metric.image(self._bundle.metric, slope)))

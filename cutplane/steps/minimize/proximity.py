@@ -1,7 +1,7 @@
 """The length t of proximal steps: the proximity control of Kiwiel (1990), section 2.
 
-Two rules are added. With many variables serious steps seldom come in a row, so the paper's t can stay
-far too short. Here t also doubles whenever the function has fallen by more than one step
+Two rules are added. With many variables serious steps seldom come in a row, so the paper's t can
+stay far too short. Here t also doubles whenever the function has fallen by more than one step
 promised, and halves after a long run of null steps.
 """
 
