@@ -10,18 +10,20 @@ import math
 from cutplane.problems.convex.outlook import fall, wide_reach
 from cutplane.problems.convex.record import Record
 from cutplane.steps.minimize.bundle import Bundle, Solution
+from cutplane.steps.minimize.metric import DENSE
 from cutplane.steps.minimize.rule import CLOSED
 from cutplane.steps.protocol import Spent
 
 # A step is worth taking if it promises the first share of the target, and idle below the second.
-_WORTHWHILE, _NEGLIGIBLE = 0.9, 1e-3
+_WORTHWHILE, _NEGLIGIBLE = 0.9, 1e-6
 
 # t is raised by this factor, and a step has settled if that lengthens it by less than the second.
 RAISE, _SETTLED = 4.0, 1.2
 
 # Level steps from one centre. Where the minimizers form a large face, plain steps then reach it,
-# and its own cuts cancel much sooner than those from around it.
-_MOST_STEPS = 10
+# and its own cuts cancel much sooner than those from around it. With many variables plain steps
+# come first. Between them t is raised only by the second number, to see if the gap has closed.
+_MOST_STEPS, _GLANCE = 10, 4096.0
 
 # The weights resolve a promise down to this share of t times a squared slope.
 _RESOLUTION = 1e-13
@@ -35,12 +37,16 @@ def longest_step(known: Record, bundle: Bundle) -> float:
 
 
 class LevelSteps:
-    """The state of the end game at one centre. `refusals` counts proofs that it called for in vain
+    """The state of the end game. `refusals` counts proofs that it called for in vain
     with little room left to raise t."""
 
     def __init__(self) -> None:
         self.refusals = self._steps = 0
         self._closed_at, self._looked_at = -1, math.inf
+
+    def moved(self) -> None:
+        """The centre has moved."""
+        self.refusals = self._steps = 0
 
     def choose(
         self, known: Record, bundle: Bundle, plain: Solution, *, idle: bool
@@ -48,21 +54,21 @@ class LevelSteps:
         """The `plain` step, a level step or `CLOSED`. If `idle`, plain steps teach nothing."""
         target = known.target + float(bundle.values.sum()) - known.lowest
         idle = idle or not plain.promise > _NEGLIGIBLE * target or plain.is_noisy
-        leveling = idle or self._steps < _MOST_STEPS
+        leveling = idle or self._steps < _MOST_STEPS * (known.domain.size <= DENSE)
         if not (
             idle
             or plain.promise < min(_WORTHWHILE * target, math.inf if leveling else self._looked_at)
         ):
             return plain
-        self._looked_at = plain.promise / 2
-        found = self._raise(known, bundle, plain, target, idle)
+        self._looked_at = plain.promise / 4
+        found = self._raise(known, bundle, plain, target, math.inf if leveling else _GLANCE, idle)
         if isinstance(found, Spent):
             return found
         self._steps += leveling
         return found if leveling else plain
 
     def _raise(
-        self, known: Record, bundle: Bundle, found: Solution, target: float, idle: bool
+        self, known: Record, bundle: Bundle, found: Solution, target: float, most: float, idle: bool
     ) -> Solution | Spent:
         domain, before, plain_t = known.domain, found, found.t
         reach, drowned = wide_reach(domain, bundle.center), False
@@ -76,7 +82,7 @@ class LevelSteps:
             closed = found.promise + fall(domain, rest, bundle.center, reach) <= target
             length = math.sqrt(found.move @ found.move)
             blurred = drowned or not _RESOLUTION * found.t * bundle.steepness() < target
-            last = blurred or length > longest_step(known, bundle)
+            last = blurred or found.t >= most * plain_t or length > longest_step(known, bundle)
             settled = found.t == before.t or length < _SETTLED * math.sqrt(
                 before.move @ before.move
             )

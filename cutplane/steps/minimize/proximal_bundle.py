@@ -131,14 +131,14 @@ class ProximalBundle(Rule):
                 self._retreat(event, found.t)
             return
         drop = float(bundle.values.sum()) - event.value
-        blur = 16 * known.best.rounding + 1e-3 * known.target
+        blur = 16 * known.best.rounding + 1e-7 * known.target
         futile = found is not None and max(drop, found.promise - drop) < blur
         self._futile, self._rejections = (self._futile + 1) * futile, max(self._rejections - 1, 0)
         curved = found is not None and self._update_metric(known, event, drop, found)
         judged = found if found and found.promise > 0 else None
         if drop > 0 and (not judged or drop >= SERIOUS * judged.promise or len(events) > 1):
             bundle.move_to(event.x, event.values)
-            self._ending = LevelSteps()
+            self._ending.moved()
             if judged:
                 proximity.t = math.sqrt(judged.t * proximity.t) if len(events) > 1 else proximity.t
                 proximity.serious(drop, judged.promise, hold=curved)
