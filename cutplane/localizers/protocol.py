@@ -24,7 +24,7 @@ class Localizer(Protocol):
         """
 
     def outer(self) -> Ellipsoid:
-        """An ellipsoid that contains what is left, rounding included. Proofs rest on it."""
+        """An ellipsoid that contains what is left, rounding included. No proof rests on it."""
 
     @property
     def empty(self) -> bool:

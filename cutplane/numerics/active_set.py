@@ -23,19 +23,24 @@ def _forward(R: Array, v: Array, k: int) -> None:
 
 
 @tiered
+def dot(u: Array, v: Array) -> float:
+    """Four running sums keep the processor busy without reordering."""
+    a = b = c = d = 0.0
+    for j in range(u.size // 4):
+        a += u[4 * j] * v[4 * j]
+        b += u[4 * j + 1] * v[4 * j + 1]
+        c += u[4 * j + 2] * v[4 * j + 2]
+        d += u[4 * j + 3] * v[4 * j + 3]
+    for j in range(u.size & -4, u.size):
+        a += u[j] * v[j]
+    return (a + b) + (c + d)
+
+
+@tiered
 def _backward(R: Array, v: Array, k: int) -> None:
-    """Overwrite v with R⁻¹v. Four running sums keep the processor busy without reordering."""
+    """Overwrite v with R⁻¹v."""
     for i in range(k - 1, -1, -1):
-        row, rest = R[i, i + 1 : k], v[i + 1 : k]
-        a = b = c = d = 0.0
-        for j in range(row.size // 4):
-            a += row[4 * j] * rest[4 * j]
-            b += row[4 * j + 1] * rest[4 * j + 1]
-            c += row[4 * j + 2] * rest[4 * j + 2]
-            d += row[4 * j + 3] * rest[4 * j + 3]
-        for j in range(row.size & -4, row.size):
-            a += row[j] * rest[j]
-        v[i] = (v[i] - (a + b) - (c + d)) / R[i, i]
+        v[i] = (v[i] - dot(R[i, i + 1 : k], v[i + 1 : k])) / R[i, i]
 
 
 @tiered

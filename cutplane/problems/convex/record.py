@@ -12,6 +12,7 @@ from cutplane._checks import EPS
 from cutplane.numerics.deadline import Deadline
 from cutplane.problems.convex.accuracy import Accuracy, AnswerError, grain, is_round
 from cutplane.problems.convex.domain import Domain
+from cutplane.problems.convex.kernels import describe, excesses
 from cutplane.problems.convex.table import (
     CEILING,
     CONSTRAINT,
@@ -159,7 +160,7 @@ class Record:
         values: Array,
         slopes: Array,
         errors: Array,
-        terms: Array | float,
+        terms: Array,
         eps: float,
         *,
         pieces: bool,
@@ -168,28 +169,26 @@ class Record:
 
         `terms` is the size of any that cancelled when parts were merged.
         """
-        k, steepness, info = values.size, np.abs(slopes), np.empty((values.size, 7))
-        info[:, VALUE], info[:, OFFSET] = values, values - slopes @ x
-        info[:, SIZE] = sizes = np.abs(values) + steepness @ np.abs(x) + terms
-        info[:, ROUNDING], info[:, TILT] = ROUNDINGS * eps * sizes, ROUNDINGS * eps
-        info[:, CEILING], info[:, SOURCE] = values + errors, self.count
+        k, info = values.size, np.empty((values.size, 7))
+        describe(x, slopes, values, errors, terms, ROUNDINGS * eps, info, self.steepest)
+        info[:, SOURCE] = self.count
+        parts: np.ndarray | int = 0
         if pieces or k == 1:
-            top = int(values.argmax())
-            info[:, CEILING] = ceiling = info[:, CEILING].max()
-            leading, parts = slice(top, top + 1), np.zeros(k, int)
-            value, slope, size = float(values[top]), slopes[top], float(sizes[top])
-            error = float(ceiling) - value
+            top = 0
+            if k > 1:
+                top, info[:, CEILING] = int(values.argmax()), info[:, CEILING].max()
+            leading, slope, row = slice(top, top + 1), slopes[top], info[top].tolist()
+            value, size, error = row[VALUE], row[SIZE], row[CEILING] - row[VALUE]
         else:
-            leading, parts = slice(None), np.arange(k)
-            value, slope, size = math.fsum(values), slopes.sum(axis=0), float(sizes.sum())
+            leading, parts = slice(0, k), np.arange(k)
+            value, slope, size = math.fsum(values), slopes.sum(axis=0), float(info[:, SIZE].sum())
             error = float(errors.sum())
         if not self.parts:
             self.parts = info[leading].shape[0]
             self.accuracy.absolute = np.full(self.parts, self.accuracy.absolute[0] / self.parts)
-        np.maximum(self.steepest, steepness[0] if k == 1 else steepness.max(0), out=self.steepest)
         self.take(x, value, size, eps, error=error, slope=slope, ceilings=info[leading, CEILING])
         rows = self.table.add(x, slopes, info, parts)
-        self._compare(rows, leading)
+        self._compare(rows, leading.start)
         self.note(Event(Kind.VALUE, x, value, values[leading], rows))
 
     def add_row(
@@ -215,36 +214,20 @@ class Record:
         if part != CONSTRAINT:
             self.parts = 1
             np.maximum(self.steepest, np.abs(slope), out=self.steepest)
-            self._compare(rows, slice(None))
+            self._compare(rows, 0)
 
-    def _compare(self, rows: range, leading: slice) -> None:
-        """Test new rows against the latest others, both ways."""
+    def _compare(self, rows: range, leading: int) -> None:
+        """Test new rows against the latest others, both ways. The first part's is `leading`."""
         table, new = self.table, self.table.count - len(rows)
-        old = slice(max(new - max(_COMPARED_NUMBERS // self.domain.size, 2 * len(rows), 8), 0), new)
-        own = np.arange(new, table.count)[leading]
-        self._test_point(table.points[new], table.info[own, CEILING], old, own)
-        info = table.info[old]
-        if self.parts == 1:
-            mine = np.broadcast_to(own, len(info))
-            heights = table.points[old] @ table.slopes[own[0]] + table.info[own[0], OFFSET]
-        else:
-            mine = own[table.parts[old]]
-            heights = np.einsum("ij,ij->i", table.points[old], table.slopes[mine])
-            heights += table.info[mine, OFFSET]
-        for i in _worst(heights - info[:, CEILING] - info[:, ROUNDING]):
-            at = old.start + i
-            self._weigh(
-                mine[i], table.points[at], info[i, CEILING], info[i, ROUNDING], info[i, SIZE]
-            )
-
-    def _test_point(self, x: Array, ceilings: Array, rows: slice, own: np.ndarray | None) -> None:
-        table, info = self.table, self.table.info[rows]
-        limits = np.append(ceilings, np.inf)[table.parts[rows]]
-        for i in _worst(table.slopes[rows] @ x + info[:, OFFSET] - info[:, ROUNDING] - limits):
-            there = self.best.rounding, self.best.size
-            if own is not None:
-                there = table.info[own[table.parts[rows][i]], [ROUNDING, SIZE]]
-            self._weigh(rows.start + i, x, limits[i], *there)
+        first = max(new - max(_COMPARED_NUMBERS // self.domain.size, 2 * len(rows), 8), 0)
+        points, info, found = table.points, table.info, np.empty((2, new - first))
+        if not excesses(points, table.slopes, info, table.parts, first, new + leading, found) > 0:
+            return
+        for way, excess in enumerate(found):
+            for old in (first + i for i in _worst(excess)):
+                own = new + leading + table.parts[old]
+                row, at = (own, old) if way else (old, own)
+                self._weigh(row, points[at], *info[at, [CEILING, ROUNDING, SIZE]])
 
     def _weigh(self, row: int, x: Array, ceiling: float, rounding: float, size: float) -> None:
         """Compare a tangent with the value at `x`, with care."""
@@ -286,7 +269,10 @@ class Record:
         best, table = self.best, self.table
         ceilings = np.array([best.value]) if self.parts == 1 else best.ceilings
         if ceilings is not None:
-            self._test_point(best.x, ceilings, slice(0, table.count), None)
+            limits = np.append(ceilings, np.inf)[table.parts]
+            heights = table.slopes @ best.x + table.info[:, OFFSET] - table.info[:, ROUNDING]
+            for row in _worst(heights - limits):
+                self._weigh(row, best.x, limits[row], best.rounding, best.size)
         if self.parts == 1 and not self.accuracy.is_stated:
             rows = np.flatnonzero(table.info[:, VALUE] == table.info[:, CEILING])
             rows = rows[np.argsort(table.info[rows, VALUE])[:12]]
@@ -295,12 +281,10 @@ class Record:
                 self.allow(error)
 
 
-def _worst(excesses: Array) -> list[int]:
+def _worst(entries: Array) -> list[int]:
     """The few entries that are most above 0."""
-    if not excesses.size or not excesses.max() > 0:
-        return []
-    above = np.flatnonzero(excesses > 0)
-    return above[np.argsort(-excesses[above])[:3]].tolist()
+    above = np.flatnonzero(entries > 0)
+    return above[np.argsort(-entries[above])[:3]].tolist()
 
 
 def short(x: Array) -> str:

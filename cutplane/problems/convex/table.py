@@ -48,9 +48,8 @@ class Table:
         self._show()
 
     def _show(self) -> None:
-        self.points, self.slopes, self.info, self.parts, self.ids = (
-            column[: self.count] for column in self._columns
-        )
+        shown = [column[: self.count] for column in self._columns]
+        self.points, self.slopes, self.info, self.parts, self.ids = shown
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -69,8 +68,12 @@ class Table:
                 self._columns[i] = np.empty((self.count + more, *column.shape[1:]), column.dtype)
                 self._columns[i][:first] = column[:first]
         ids = range(self.next_id, self.next_id + len(slopes))
-        for column, new in zip(self._columns, (point, slopes, info, parts, ids), strict=True):
-            column[first : self.count] = new
+        new, (points, all_slopes, all_info, all_parts, all_ids) = (
+            slice(first, self.count),
+            self._columns,
+        )
+        points[new], all_slopes[new], all_info[new], all_parts[new] = point, slopes, info, parts
+        all_ids[new] = ids if len(ids) > 1 else ids.start
         self.next_id = ids.stop
         self._show()
         return ids

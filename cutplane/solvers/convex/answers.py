@@ -34,7 +34,7 @@ class Answers:
         self, x: Array, answer: tuple[float | np.floating, np.ndarray | None] | Evaluation
     ) -> None:
         known, pieces, primal = self._known, isinstance(answer, Pieces), None
-        terms: Array | float = 0.0
+        terms = _NO_ERROR
         if isinstance(answer, Evaluation):
             eps = max(epsilon(answer.value), epsilon(answer.subgradient), EPS)
             values, slopes, errors, terms, primal = self._arrange(answer)
@@ -76,7 +76,7 @@ class Answers:
             raise ValueError(f"fun gave {self._parts} parts at first, and now gives {parts}")
         return self._groups
 
-    def _arrange(self, answer: Evaluation) -> tuple[Array, Array, Array, Array | float, Any]:
+    def _arrange(self, answer: Evaluation) -> tuple[Array, Array, Array, Array, Any]:
         """The values, slopes and errors of the rows, the size of their terms, and the primal."""
         sense, primal = self._sense, answer.primal
         numbers = (
@@ -93,7 +93,13 @@ class Answers:
             )
             errors = answer.error[order]
             errors[0] = max(errors[0], (answer.value + answer.error).max() - answer.value.max())
-            return values, slopes, errors, 0.0, primal and [primal[i] for i in order]
+            return (
+                values,
+                slopes,
+                errors,
+                np.zeros(order.size),
+                primal and [primal[i] for i in order],
+            )
         groups = self._count(answer.value.size, numbers)
         arrays = answer.value, answer.subgradient, answer.error, np.abs(answer.value)
         values, slopes, errors, terms = (merged(array, groups) for array in arrays)

@@ -81,7 +81,7 @@ class ConvexClient(Client[R]):
             return Ellipsoid(space.lift(left.center), space.lift_directions(left.factor.T).T)
         if domain.size > MAX_LOCALIZER_SIZE:
             return None
-        found = (self._ended and self._closer.ellipsoid) or self._closer.enclose(outlook)
+        found = self._closer.ellipsoid if self._ended else self._closer.enclose(outlook)
         return found or Ellipsoid.ball(
             domain.x0, min(domain.extent, near_reach(domain, known.best.x))
         )

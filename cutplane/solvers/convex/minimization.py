@@ -27,7 +27,7 @@ from oracles.objective import Answer
 
 # The bound in `history` is proved anew each time that the rule's estimate of the gap falls by this
 # factor; by the second if someone is watching the run.
-_RARELY, _OFTEN = 100.0, 2.0
+_RARELY, _OFTEN = 1e4, 2.0
 
 # Searches for the best bound of a run that ends unsolved.
 _LAST_ROUNDS = 8
@@ -150,8 +150,9 @@ class Minimization(ConvexClient[Any]):
                 and self._rule.gap < self._estimate / self._fall
                 and self._known.parts
             ):
-                self._estimate = self._rule.gap
-                self._closer.improve(self._rule.outlook(), self._estimate, 1)
+                first, self._estimate = self._estimate == math.inf, self._rule.gap
+                if self._fall == _OFTEN or not first:
+                    self._closer.improve(self._rule.outlook(), self._estimate, 1)
         return self._ended
 
     def _step(self) -> Array | Spent:

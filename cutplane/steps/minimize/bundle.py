@@ -9,7 +9,8 @@ import numpy as np
 from cutplane._checks import EPS, dense
 from cutplane.problems.convex.outlook import Outlook
 from cutplane.problems.convex.record import Record
-from cutplane.problems.convex.table import CONSTRAINT, ROUNDING, VALUE
+from cutplane.problems.convex.table import CONSTRAINT
+from cutplane.steps.minimize.kernels import count_idle, heights_at, highest_sum
 from cutplane.steps.minimize.metric import image
 from oracles.cut import Array
 
@@ -66,8 +67,8 @@ class Bundle(ABC):
         """Take rows of the record. Returns their heights."""
         table = known.table
         info, parts, slopes = table.info[rows], table.parts[rows], table.slopes[rows]
-        heights = info[:, VALUE] - np.append(self.values, 0.0)[parts] - info[:, ROUNDING]
-        heights += np.einsum("ij,ij->i", slopes, self.center - table.points[rows])
+        heights = np.empty(len(info))
+        heights_at(self.center, self.values, table.points[rows], slopes, info, parts, heights)
         self.add(slopes, heights, parts, table.ids[rows])
         return heights
 
@@ -105,24 +106,21 @@ class Bundle(ABC):
 
     def age(self) -> None:
         """Count a step, and forget the rows that have long had no weight."""
-        idle = self._idle[: self.count]
-        idle += 1
-        idle[self.weights[: self.count] > 0] = 0
-        if idle.max(initial=0) > self.patience * 1.2:  # several at a time, which is cheaper
-            self._remove(np.flatnonzero(idle > self.patience))
+        # Several go at a time, which is cheaper.
+        if count_idle(self.weights, self._idle, self.count) > self.patience * 1.2:
+            self._remove(np.flatnonzero(self._idle[: self.count] > self.patience))
 
     def move_to(self, center: Array, values: Array) -> None:
-        m, falls = self.count, np.append(self.values - values, 0.0)
+        m, falls = self.count, np.zeros(values.size + 1)
+        falls[:-1] = self.values - values
         rise = self.slopes[:m] @ (center - self.center)
         self.heights[:m] += rise + falls[self.parts[:m]] - EPS * np.abs(rise)
         self.center, self.values = center, values
 
     def promise(self, move: Array) -> float:
         """How far below the centre's value the cuts are after `move`."""
-        m = self.count
-        highest = np.full(self.values.size + 1, -np.inf)
-        np.maximum.at(highest, self.parts[:m], self.heights[:m] + self.slopes[:m] @ move)
-        return -float(highest[:-1].sum())
+        rises = self.slopes[: self.count] @ move
+        return -float(highest_sum(self.heights, rises, self.parts, np.empty(self.values.size)))
 
     def steepness(self) -> float:
         """The weighted mean of the squared lengths of the objective's cuts, or inf if it is 0."""

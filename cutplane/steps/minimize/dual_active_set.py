@@ -9,11 +9,9 @@ import numpy as np
 from cutplane.numerics.active_set import descend
 from cutplane.problems.convex.record import Record
 from cutplane.steps.minimize.bundle import Bundle
+from cutplane.steps.minimize.kernels import fill_gram, right_side, shortfalls, typical_square
 from cutplane.steps.minimize.metric import image
 from oracles.cut import Array
-
-# This share of the diagonal keeps the matrix positive definite whatever the rounding.
-_RIDGE = 1e-14
 
 # The penalty on a sum of weights, beside the cuts' squared lengths. It is renewed when it is off
 # by the second factor.
@@ -46,15 +44,10 @@ class DualActiveSet(Bundle):
         self._squares, self._used = np.resize(self._squares, size), np.resize(self._used, size)
 
     def _added(self, first: int) -> None:
-        m, new, parts = self.count, self.slopes[first : self.count], self.parts[: self.count]
-        images = image(self.metric, new)
-        self._squares[first:m] = squares = np.einsum("ij,ij->i", images, new)
-        block = (images * self._free if self._clips else images) @ self.slopes[:m].T
-        block += self._penalty * ((parts[first:, None] == parts) & (parts >= 0))
-        block.ravel()[first :: m + 1] += (
-            _RIDGE * (squares + self._penalty * (parts[first:] >= 0)) + 1e-300
-        )
-        self._matrix[first:m, :m], self._matrix[:first, first:m] = block, block[:, :first].T
+        slopes = self.slopes[: self.count]
+        images = image(self.metric, slopes[first:])
+        products = (images * self._free if self._clips else images) @ slopes.T
+        fill_gram(self._matrix, products, images, slopes, self.parts, self._squares, self._penalty)
 
     def _moving(self, holes: np.ndarray, movers: np.ndarray, kept: np.ndarray) -> None:
         m, used = self.count, self._used[: self._active]
@@ -90,55 +83,41 @@ class DualActiveSet(Bundle):
         if self._clips:
             move = self._solve_clipped(t, offset)
             return move, (offset - move) / (t * self.metric)
-        self._descend((heights if shift is None else heights + slopes @ shift) / t)
+        self._descend(heights if shift is None else heights + slopes @ shift, t)
         slope = weights @ slopes
         return offset - t * image(self.metric, slope), slope
 
     def _choose_penalty(self) -> None:
-        m = self.count
-        objective = self.parts[:m] >= 0
-        if not self.values.size:
-            return
-        # The cut that is highest at the centre limits the promise, and so how far the sum can fall.
-        highest = np.where(objective, self.heights[:m], -np.inf).argmax()
-        typical = (self.weights[:m] * objective) @ self._squares[:m]
-        wanted = _PENALTY * max(float(typical), self._squares[highest], 1e-290)
-        if self.values.size > 1 and not typical:
-            wanted = _PENALTY * self._squares[:m][objective].sum() + 1e-290
+        rows = self._squares, self.heights, self.weights, self.parts
+        wanted = _PENALTY * float(typical_square(*rows, self.count, self.values.size)) + 1e-290
         if not wanted / _DRIFT < self._penalty < wanted * _DRIFT:
             self._penalty = wanted
             self.set_metric(self.metric)
 
-    def _descend(self, heights: Array) -> Array:
-        """Solve for these heights. Returns the multiplier of each row's sum, 0 for a constraint."""
-        m, count = self.count, self.values.size
-        parts, weights = self.parts[:m], self.weights[:m]
-        pulls = np.append(np.full(count, self._penalty), 0.0)
-        for _ in range(_PASSES):
-            # Centred on the last weights, the ridge hardly biases the new ones.
-            pull = pulls[parts]
-            ridge = _RIDGE * self._matrix.diagonal()[:m] * weights
+    def _descend(self, heights: Array, t: float) -> Array:
+        """Solve for these heights. Returns the multiplier of each part's sum."""
+        count, weights, right = self.values.size, self.weights[: self.count], np.empty(self.count)
+        pulls, missing = np.empty((2, count))
+        pulls.fill(self._penalty)
+        for turn in range(_PASSES):
+            if turn:
+                pulls += self._penalty * missing
+            right_side(self._matrix, heights, t, weights, self.parts, pulls, right)
             for _ in range(_RUNS):
                 self._refactor()
                 state = self._factor, self._used, self._factored, self._active, self._work
-                self._active, done = descend(
-                    self._matrix, heights + ridge + pull, weights, *state, _PIVOTS
-                )
+                self._active, done = descend(self._matrix, right, weights, *state, _PIVOTS)
                 self._factored = self._active
                 if done or self._deadline.passed:
                     break
-            if not count:
-                break
-            missing = 1 - np.bincount(parts + 1, weights, count + 1)[1:]
             # With one part, a sum that is a little off only changes t by as much.
-            if np.abs(missing).max() < (0.2 if count == 1 else 1e-10):
+            if shortfalls(weights, self.parts, missing) < (0.2 if count == 1 else 1e-10):
                 break
-            pulls[:-1] += self._penalty * missing
-        return pull
+        return pulls
 
     def _refactor(self) -> None:
-        k, used = self._active, self._used[: self._active]
-        if self._factored == 0 and k > _FEW_ROWS:
+        if self._factored == 0 and (k := self._active) > _FEW_ROWS:
+            used = self._used[:k]
             try:
                 self._factor[:k, :k] = np.linalg.cholesky(self._matrix[used][:, used]).T
                 self._factored = k
@@ -160,7 +139,8 @@ class DualActiveSet(Bundle):
             ):
                 break
             self._set_free(free)
-            pull = self._descend((heights + slopes @ np.where(free, offset, move)) / t)
+            pulls = self._descend(heights + slopes @ np.where(free, offset, move), t)
+            pull = np.append(pulls, 0.0)[self.parts[:m]]
             change, shift = weights - kept, offset - scale * (weights @ slopes) - free_move
             sums = [np.bincount(self.parts[:m] + 1, w)[1:] for w in (kept, change)]
             constant = float(t * self._penalty * sums[0] @ sums[1] - (heights + t * pull) @ change)

@@ -34,7 +34,9 @@ _POWERS = (1, 0, -1, 2, 0, 1, 0)
 _SPREAD = 1.0
 
 
-def make_bundle(known: Record, center: Array, values: Array, scales: Array, many_rows: int = _MANY_ROWS) -> Bundle:
+def make_bundle(
+    known: Record, center: Array, values: Array, scales: Array, many_rows: int = _MANY_ROWS
+) -> Bundle:
     """With the solver that suits the problem. `scales` is a diagonal metric, or a dense one."""
     n, rows = center.size, known.domain.linear.stated
     if values.size > MANY_PARTS or (rows > many_rows and n > metric.DENSE):
@@ -61,7 +63,9 @@ class ProximalBundle(Rule):
         slopes, scales = table.slopes[rows[table.parts[rows] >= 0]], np.ones(n)
         if whiten:
             scales = metric.whitening(slopes) if n <= metric.DENSE else metric.scales_for(slopes)
-        self._bundle = make_bundle(known, start.x, start.values, scales, 0 if whiten else _MANY_ROWS)
+        self._bundle = make_bundle(
+            known, start.x, start.values, scales, 0 if whiten else _MANY_ROWS
+        )
         self._bundle.add_recorded(known, rows)
         slope = slopes[-1] if known.best.slope is None else known.best.slope
         reach = float(np.linalg.norm(metric.image(self._bundle.metric, slope)))
