@@ -1,10 +1,10 @@
-"""Runs every benchmark, or those named: ``python -m benchmarks [topic[.table] ...]``."""
+"""Runs the benchmarks, or those named: ``python -m benchmarks [topic[.table] ...]``."""
 
 import importlib
 import sys
 from unittest import SkipTest
 
-TOPICS = (
+USUAL = (
     "minimization",
     "large",
     "bundle",
@@ -17,7 +17,11 @@ TOPICS = (
     "startup",
 )
 
-for name in sys.argv[1:] or TOPICS:
+# The campaign is long and times nothing, so it runs only when named.
+TOPICS = (*USUAL, "soundness")
+
+
+def run(name: str) -> None:
     topic = name.partition(".")[0]
     if topic not in TOPICS:
         sys.exit(f"No benchmark is called {topic!r}. Choose from: {', '.join(TOPICS)}.")
@@ -30,3 +34,8 @@ for name in sys.argv[1:] or TOPICS:
         runs[name]()
     except SkipTest as reason:
         print(f"\nThe rest of {name} is skipped: {reason}")
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or USUAL:
+        run(name)

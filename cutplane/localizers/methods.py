@@ -37,7 +37,8 @@ class Inscribed:
             None centres loosely, and tightly whenever the volume falls too slowly.
         drop_rows: Forget the faces that lie far from the ellipsoid.
         max_rows: Restart from a box when the polytope has more faces than this; None means
-            2n + 8n·ln n. A restart waits while it would undo most of its cycle's progress.
+            2n + 8n·ln n. A restart replaces the polytope by a box around it. It is put off if
+            that box is not much smaller than the last one.
     """
 
     subsolver: str = "f2pd"

@@ -84,8 +84,8 @@ def judge_minimum(
     message = f"The gap is proved to be at most {gap:.2g}."
     if proof.radius < claim.point.region.radius:
         message += (
-            f" The bound is proved within {proof.radius:.3g} of x0, not everywhere. Beyond that the "
-            "cuts are flat: their slopes cancel to rounding."
+            f" The bound is proved within {proof.radius:.3g} of x0, not everywhere. Beyond that "
+            "the cuts are flat: their slopes cancel to rounding."
         )
     elif proof.radius < math.inf:
         message += f" It holds within the given radius, {proof.radius:.3g}."

@@ -168,7 +168,9 @@ def rounded_outputs(rng):
     fit, decimals = Fit(rng), int(rng.integers(4, 12))
     fit.level = 1 / 3
     fit.finish()
-    return _inexact(rng, fit, lambda x: (round(float(fit(x)[0]), decimals), fit(x)[1]), 10.0**-decimals)
+    return _inexact(
+        rng, fit, lambda x: (round(float(fit(x)[0]), decimals), fit(x)[1]), 10.0**-decimals
+    )
 
 
 def cancelling_terms(rng):

@@ -82,7 +82,7 @@ class Domain:
         return self._onto_rows(x, np.zeros(x.size)) if inside and (excess > rounding).any() else x
 
     def distance(self, x: Array) -> float:
-        return math.sqrt((away := x - self.x0) @ away)
+        return math.sqrt((away := x - self.x0).dot(away))
 
     def within_radius(self, x: Array) -> bool:
         """With a margin for how the caller computes the distance."""

@@ -48,7 +48,7 @@ def wide_reach(domain: Domain, x: Array) -> float:
 def fall(domain: Domain, slope: Array, x: Array, reach: float) -> float:
     """About how far a linear function falls from `x` in the region, cut off at `reach` if open."""
     if domain.radius < math.inf:
-        on_ball = float(slope @ (x - domain.x0)) + domain.radius * math.sqrt(slope @ slope)
+        on_ball = float(slope.dot(x - domain.x0)) + domain.radius * math.sqrt(slope.dot(slope))
         if not domain.bounded:
             return on_ball
         reach = domain.radius

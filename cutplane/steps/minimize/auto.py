@@ -29,6 +29,10 @@ _MOST_GROUPS, _STEP_WORK = 2000, 15_000_000
 # Up to this many variables the bundle's dense metric soon learns a smooth function too.
 _FEW = 12
 
+# A sum's model learns as much from a far point as from a near one, so its first step crosses this
+# share of the caller's box.
+_FIRST_STEP = 0.2
+
 # A stage makes its rule from the record and the rule before it, or gives None if it does not apply.
 Stage = Callable[[Record, Rule], Rule | None]
 
@@ -49,6 +53,8 @@ def _bundle(known: Record, before: Rule, *, whiten: bool) -> Rule | None:
     n = known.domain.size
     patience = 10 * n + 50 if n <= _QUICK_LOCALIZER or not whiten else math.inf
     length = before.length if isinstance(before, LBFGS) and n > DENSE else known.domain.unit
+    if known.parts > 1 and known.domain.boxed:
+        length = max(length, known.domain.extent * _FIRST_STEP)
     return ProximalBundle(known, length, whiten=whiten, patience=patience)
 
 

@@ -34,7 +34,7 @@ class Solution(NamedTuple):
     @property
     def depth(self) -> float:
         """How far below the centre's value the weighted cut passes."""
-        return self.promise + float(self.slope @ self.move)
+        return self.promise + float(self.slope.dot(self.move))
 
     @property
     def is_noisy(self) -> bool:
@@ -83,7 +83,7 @@ class Bundle(ABC):
             self._grow(max(last, min(2 * last, self.capacity), 32))
         self.slopes[first:last], self.heights[first:last] = slopes, heights
         self.parts[first:last], self.ids[first:last] = parts, ids
-        self.weights[first:last] = self._idle[first:last] = 0
+        self.weights[first:last], self._idle[first:last] = 0.0, 0
         self.count = last
         self._added(first)
 
@@ -113,13 +113,13 @@ class Bundle(ABC):
     def move_to(self, center: Array, values: Array) -> None:
         m, falls = self.count, np.zeros(values.size + 1)
         falls[:-1] = self.values - values
-        rise = self.slopes[:m] @ (center - self.center)
+        rise = self.slopes[:m].dot(center - self.center)
         self.heights[:m] += rise + falls[self.parts[:m]] - EPS * np.abs(rise)
         self.center, self.values = center, values
 
     def promise(self, move: Array) -> float:
         """How far below the centre's value the cuts are after `move`."""
-        rises = self.slopes[: self.count] @ move
+        rises = self.slopes[: self.count].dot(move)
         return -float(highest_sum(self.heights, rises, self.parts, np.empty(self.values.size)))
 
     def steepness(self) -> float:
@@ -142,7 +142,8 @@ class Bundle(ABC):
         if domain.radius == math.inf:
             return False
         away = self.center + move - domain.x0
-        distance = math.sqrt(away @ away)
+        if (distance := math.sqrt(away.dot(away))) <= domain.radius:
+            return False
         if not distance - domain.radius > 1e-3 * math.sqrt(move @ move) + 1e-12 * domain.radius:
             return False
         height = away @ (self.center - domain.x0) / distance - domain.radius

@@ -46,7 +46,7 @@ class DualActiveSet(Bundle):
     def _added(self, first: int) -> None:
         slopes = self.slopes[: self.count]
         images = image(self.metric, slopes[first:])
-        products = (images * self._free if self._clips else images) @ slopes.T
+        products = (images * self._free if self._clips else images).dot(slopes.T)
         fill_gram(self._matrix, products, images, slopes, self.parts, self._squares, self._penalty)
 
     def _moving(self, holes: np.ndarray, movers: np.ndarray, kept: np.ndarray) -> None:
@@ -79,13 +79,14 @@ class DualActiveSet(Bundle):
         m = self.count
         slopes, heights, weights = self.slopes[:m], self.heights[:m], self.weights[:m]
         self._choose_penalty()
-        offset = 0.0 if shift is None else shift
         if self._clips:
+            offset = 0.0 if shift is None else shift
             move = self._solve_clipped(t, offset)
             return move, (offset - move) / (t * self.metric)
         self._descend(heights if shift is None else heights + slopes @ shift, t)
-        slope = weights @ slopes
-        return offset - t * image(self.metric, slope), slope
+        slope = weights.dot(slopes)
+        move = image(self.metric, slope) * -t
+        return move if shift is None else move + shift, slope
 
     def _choose_penalty(self) -> None:
         rows = self._squares, self.heights, self.weights, self.parts

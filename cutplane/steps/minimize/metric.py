@@ -19,7 +19,7 @@ _COMPARABLE = 16.0
 
 def image(metric: Array, slopes: Array) -> Array:
     """A slope, or rows of them, times a dense or a diagonal metric."""
-    return slopes @ metric if metric.ndim == 2 else slopes * metric
+    return slopes.dot(metric) if metric.ndim == 2 else slopes * metric
 
 
 def diagonal(metric: Array) -> Array:
@@ -32,8 +32,8 @@ def fits(fall: float, move: Array, before: Array, after: Array) -> bool:
 
 def misfit(fall: float, move: Array, before: Array, after: Array) -> float:
     """0 if a quadratic fits a `move`, its `fall` and the slopes at its ends; 1 at a kink."""
-    curvature = float(move @ (after - before))
-    return abs(2 * (fall + float(after @ move)) / curvature - 1) if curvature > 0 else 1.0
+    curvature = float(move.dot(after - before))
+    return abs(2 * (fall + float(after.dot(move))) / curvature - 1) if curvature > 0 else 1.0
 
 
 def scales_for(slopes: Array) -> Array:
@@ -64,7 +64,7 @@ def updated(H: Array, t: float, move: Array, change: Array, expected: Array) -> 
 
     Over the `move` the slope showed a `change`, where the old metric `expected` another.
     """
-    curvature, old = float(move @ change), float(move @ expected)
+    curvature, old = float(move.dot(change)), float(move.dot(expected))
     if not old > 0:
         return H
     if (damped := min(max(curvature, _LEAST_CHANGE * old), _MOST_CHANGE * old)) != curvature:
@@ -72,6 +72,6 @@ def updated(H: Array, t: float, move: Array, change: Array, expected: Array) -> 
             expected + (damped - old) / (curvature - old) * (change - expected),
             damped,
         )
-    moved, step = H @ change, move / curvature
-    cross = np.outer(step, step * ((curvature / t + change @ moved) / 2) - moved)
+    moved, step = H.dot(change), move / curvature
+    cross = step[:, None] * (step * ((curvature / t + change.dot(moved)) / 2) - moved)
     return H + cross + cross.T

@@ -30,8 +30,7 @@ _MOST_FUTILE, _MOST_REFUSALS, _MISS = 3, 9, 0.2
 MANY_PARTS, _MANY_ROWS = 16, 20
 
 # The further points of a batch take t times these powers of `RAISE`, in turn.
-_POWERS = (1, 0, -1, 2, 0, 1, 0)
-_SPREAD = 1.0
+_POWERS = (-1, 0, 0, 1, 0, -1, 0)
 
 
 def make_bundle(
@@ -69,7 +68,10 @@ class ProximalBundle(Rule):
         self._bundle.add_recorded(known, rows)
         slope = slopes[-1] if known.best.slope is None else known.best.slope
         reach = float(np.linalg.norm(metric.image(self._bundle.metric, slope)))
-        self._proximity, self._ending = Proximity(length / (reach or 1.0)), LevelSteps()
+        self._proximity, self._ending = (
+            Proximity(length / (reach or 1.0), eager=known.parts > 1),
+            LevelSteps(),
+        )
         self._seen, self._patience, self._pace = known.count, patience, Pace()
         self._asked: dict[bytes, Solution] = {}
         self._rejections, self._futile = 0, 0.0
@@ -105,20 +107,23 @@ class ProximalBundle(Rule):
             if known.deadline.passed:
                 break
             shift = random.normal(size=bundle.center.size) * np.sqrt(metric.diagonal(bundle.metric))
-            shift *= _SPREAD * (i > 0) * np.linalg.norm(first.move) / np.linalg.norm(shift)
+            shift *= (i > 0) * np.linalg.norm(first.move) / np.linalg.norm(shift)
             t = first.t * RAISE ** _POWERS[i % len(_POWERS)]
             points.append(self._point(known, bundle.solve(t, shift)))
         return [x for x in points if x is not None]
 
     def _point(self, known: Record, found: Solution) -> Array | None:
-        center, length = self._bundle.center, math.sqrt(found.move @ found.move)
+        center, length = self._bundle.center, math.sqrt(found.move.dot(found.move))
         if not 0 < length < math.inf:
             return None
         # After a cut from the function, stop short of its edge, and the shorter the more often.
         share = 1 - min(1e-9 * 30.0**self._rejections, 0.5) if self._rejections else 1.0
-        share = min(share, longest_step(known, self._bundle) / length)
-        x = known.domain.mended(center + share * found.move, center)
-        self._asked[x.tobytes()] = found._replace(promise=share * found.promise)
+        if length > known.domain.unit:
+            share = min(share, longest_step(known, self._bundle) / length)
+        if share < 1:
+            found = found._replace(move=share * found.move, promise=share * found.promise)
+        x = known.domain.mended(center + found.move, center)
+        self._asked[x.tobytes()] = found
         return x
 
     def _learn(self, known: Record, events: list[Event]) -> None:
@@ -159,7 +164,8 @@ class ProximalBundle(Rule):
             or found.t != self._proximity.t
         ):
             return False
-        after = known.table.slopes[rows][known.table.info[rows, VALUE].argmax()]
+        top = known.table.info[rows, VALUE].argmax() if len(event.rows) > 1 else 0
+        after = known.table.slopes[rows.start + top]
         move, before = event.x - bundle.center, found.slope
         if not metric.fits(drop, move, before, after):
             return False

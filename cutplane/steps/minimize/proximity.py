@@ -23,17 +23,21 @@ _WALL = 1e3
 class Proximity:
     """Changes t toward where a parabola through the last step is least.
 
-    With `hold`, a step is only counted: it has changed the metric instead.
+    With `hold`, a step is only counted: it has changed the metric instead. If `eager`, every good
+    step lengthens the next by the most allowed. That suits a sum, whose model of each part is soon
+    so close that t only holds it back.
     """
 
-    def __init__(self, t: float) -> None:
-        self.t, self._streak = t, 0
+    def __init__(self, t: float, *, eager: bool) -> None:
+        self.t, self._streak, self._eager = t, 0, eager
         self._promised = self._fallen = 0.0
 
     def serious(self, fall: float, promise: float, *, hold: bool) -> None:
         share, before = fall / promise, self.t
         self._promised, self._fallen = self._promised or promise, self._fallen + fall
-        if share >= _GOOD and self._streak > 0 and not hold:
+        if self._eager and share >= _GOOD:
+            self.t *= _MOST_GROWTH
+        elif share >= _GOOD and self._streak > 0 and not hold:
             self.t /= max(2 * (1 - share), 1 / _MOST_GROWTH)
         elif (self._streak > _STREAK or self._fallen > self._promised) and not hold:
             self.t, self._streak = 2 * self.t, 0
