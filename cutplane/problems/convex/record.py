@@ -41,6 +41,9 @@ _COMPARED_NUMBERS = 40_000
 # Terms that cancel inside the function may be this many times larger than its first answer shows.
 _HIDDEN = 1e3
 
+# Points whose entries agree to this share have terms of the same size.
+_BESIDE = 1e-9
+
 
 class Kind(Enum):
     VALUE = auto()  # a finite value, with rows unless there was no usable slope
@@ -135,10 +138,14 @@ class Record:
 
         It becomes the best if it is, or if the caller has seen to that and does not `compare`.
         """
+        best = self.best
+        if size < best.size / _HIDDEN and np.allclose(x, best.x, rtol=_BESIDE, atol=0):
+            size = (
+                best.size
+            )  # a zero subgradient at a kink hides the terms that its neighbour showed
         candidate = Best(x, float(value + error), ROUNDINGS * eps * size, size, **more)
         self._first, self.lowest = self._first or candidate, min(self.lowest, float(value))
         self._largest = max(self._largest, abs(value))
-        best = self.best
         # A far point that is better only by its rounding is not better.
         if (
             not compare

@@ -11,7 +11,7 @@ import numpy as np
 
 from cutplane.problems.fixed_points.knowledge import Knowledge
 from cutplane.problems.fixed_points.norms import length
-from cutplane.problems.fixed_points.printed import last_place
+from cutplane.problems.fixed_points.printed import has_all_digits, last_place
 from cutplane.problems.fixed_points.record import Sample
 from oracles.cut import Array
 
@@ -42,6 +42,13 @@ _FEW = 3
 
 # The entries, and the earlier values, that are searched for a last decimal place.
 _SHOWN = 30
+
+
+def _printed(known: Knowledge, probed: list[Array]) -> tuple[float, float]:
+    """The deviation and factor for values that were rounded to some decimal place."""
+    earlier = [s.fx[:_SHOWN] for s in known.record.latest(_SHOWN)]
+    error = np.full(known.statement.size, last_place(earlier, probed) / 2)
+    return known.statement.norm.envelope(error), 2.0
 
 
 class Ray:
@@ -97,11 +104,18 @@ class Ray:
 
     def noise(self) -> tuple[float, float]:
         """The noise's standard deviation in the problem's norm, and a factor that bounds it."""
-        known = self._known
-        earlier = [s.fx[:_SHOWN] for s in known.record.latest(_SHOWN)]
-        error = np.full(self.base.x.size, last_place(earlier, self._values) / 2)
-        printed = known.statement.norm.envelope(error), 2.0
+        printed = _printed(self._known, self._values)
         return max(self._roughness(), printed, (self._laziness, _FACTOR), key=math.prod)
+
+    def noise_at(self, answer: Sample) -> tuple[float, float]:
+        """The same at an answer that was found later, with no further evaluation.
+
+        The noise is taken to grow with the values, and the latest ones show if they were printed.
+        """
+        (deviation, factor), latest = self.noise(), self._known.record.latest(_SHOWN)
+        growth = max(answer.size / (self.base.size or math.inf), 1.0)
+        probed = [s.fx[:_SHOWN] for s in latest if has_all_digits(s.x[:_SHOWN])]
+        return max((deviation * growth, factor), _printed(self._known, probed), key=math.prod)
 
     def _roughness(self) -> tuple[float, float]:
         deviation, factor = self._misfit(with_base=not self._offset)
@@ -109,7 +123,7 @@ class Ray:
             return 0.0, factor
         # A kink is worth telling from noise only if noise of this size would cost the success.
         room = self._known.accuracy.room(self.base) * self._known.statement.contracts
-        if len(self._places) < len(_PLACES) or factor * deviation <= room:
+        if len(self._places) < len(_PLACES) or factor * deviation <= room or self._jumps():
             return deviation, factor
         beyond = self._misfit(with_base=False)
         if beyond[0] < _KINK * deviation or self._quiet(beyond[0]):
@@ -119,6 +133,14 @@ class Ray:
             return max(beyond, (room / factor * (self.base.residual == 0), factor))
         straightest = min(self._bends(), default=math.inf)
         return (straightest if straightest < _KINK * deviation else deviation), factor
+
+    def _jumps(self) -> bool:
+        """Whether the map expands between two points in a row and not between all. No kink does."""
+        statement, spacing = self._known.statement, self._spacing
+        moved = np.diff(self._places) * spacing * (1 + _KINK)
+        changed = statement.norm.of_rows(np.diff(self._changes, axis=0))
+        expands = changed > statement.factor * moved + 2 * self._known.accuracy.jitter(self.base)
+        return bool(expands.any() and not expands.all())
 
     def _bends(self) -> Iterator[float]:
         """How far each three points in a row are from a line along which the map changes."""

@@ -20,7 +20,7 @@ def last_place(earlier: Sequence[Array], probed: Sequence[Array]) -> float:
     the map is constant there, so some `earlier` ones must end in the same place: exact arithmetic
     on short numbers lengthens them at every step.
     """
-    if not probed or any(_digits(v)[0] > _MOST_DIGITS for row in probed for v in row.tolist()):
+    if not probed or any(map(has_all_digits, probed)):
         return 0.0
     rows = np.array(list({row.tobytes(): row for row in [*earlier, *probed]}.values())[-4:])
     decimals = np.array([[_digits(v)[1] for v in row] for row in rows.tolist()])
@@ -30,6 +30,10 @@ def last_place(earlier: Sequence[Array], probed: Sequence[Array]) -> float:
     unusual = finest > _USUAL_DECIMALS
     shared = [len(set(rows[decimals[:, j] >= finest[j], j])) > 1 for j in np.flatnonzero(unusual)]
     return 10.0 ** -float(finest[unusual].min()) if any(shared) else 0.0
+
+
+def has_all_digits(row: Array) -> bool:
+    return any(_digits(number)[0] > _MOST_DIGITS for number in row.tolist())
 
 
 def _digits(number: float) -> tuple[int, int]:

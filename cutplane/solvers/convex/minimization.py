@@ -133,7 +133,7 @@ class Minimization(ConvexClient[Any]):
     def _is_failing(self, x: Array, answer: Answer) -> bool:
         """Count the NaNs in a row, and say whether this one is where there was none before."""
         value, slope = answer if isinstance(answer, tuple) else (0.0, None)
-        is_nan = math.isnan(value) or (slope is not None and math.isnan(slope.dot(slope)))
+        is_nan = math.isnan(value) or (slope is not None and math.isnan(slope.max()))
         self._nans = self._nans + 1 if is_nan else 0
         return is_nan and self._known.parts > 0 and np.array_equal(x, self._sound_point())
 

@@ -31,6 +31,7 @@ class Audit:
         self._known = known
         self.ray: Ray | None = None
         self.violation: Contradiction | None = None
+        self._early: Ray | None = None  # one that a doubt called for, perhaps far from the answer
         self._doubts: list[tuple[Sample, Sequence[Sample]]] = []
 
     @property
@@ -56,6 +57,13 @@ class Audit:
         self.ray = Ray(self._known, base, bound)
         self._finish(self.ray)
 
+    def review(self, answer: Sample) -> None:
+        """Before a run ends: test its `answer` against the whole record, and the noise there."""
+        early, self._early = self._early, None
+        if early and early.base is not answer:
+            self._known.accuracy.note_measurement(answer, *early.noise_at(answer))
+        self.test(answer, self._known.record.all())
+
     def test(self, sample: Sample, others: Sequence[Sample]) -> None:
         known, statement, accuracy = self._known, self._known.statement, self._known.accuracy
         if not sample.finite:
@@ -77,6 +85,7 @@ class Audit:
     def _finish(self, ray: Ray) -> None:
         if ray.point is None:
             self._known.accuracy.note_measurement(ray.base, *ray.noise())
+            self._early = ray if self._doubts else None
             self.ray, doubts, self._doubts = None, self._doubts, []
             for sample, others in doubts:
                 self.test(sample, others)

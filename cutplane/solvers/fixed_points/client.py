@@ -76,7 +76,7 @@ class FixedPointClient(Client[FixedPointResult]):
                 audit.measure(claim.center, claim.bound)
                 continue
             if bounded:
-                audit.test(claim.center, known.record.all())
+                audit.review(claim.center)
             if self._revision == known.revision and not audit.violation:
                 self._claim = claim
                 if not ending:

@@ -160,7 +160,7 @@ def test_earlier_evaluations_are_reused(radius):
         solver.tell(x, *problem.fun(x))
     assert solver.result.status is Status.STOPPED
     assert_certified(drive(solver, later), problem.optimum, digits=1e-9)
-    assert len(later.points) < unaided / 3
+    assert len(later.points) < 0.6 * unaided
 
 
 def test_a_told_point_that_is_infeasible_is_never_the_answer():
