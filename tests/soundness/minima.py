@@ -150,7 +150,7 @@ def _inexact(rng, fit, fun, noise):
     """One run in eight has values alone, since those take far longer."""
     jac = bool(rng.integers(8)) or fit.n > 2
     tol = noise / max(1, abs(float(fit.minimum))) * 10 ** rng.uniform(-1, 4 if jac else 6)
-    return judged(fit, fun, tol=min(tol, 0.1), noise=noise, jac=jac)
+    return judged(fit, fun, tol=min(tol, 0.1) or 1e-12, noise=noise, jac=jac)
 
 
 def hidden_single_precision(rng):

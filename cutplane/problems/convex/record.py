@@ -282,7 +282,7 @@ class Record:
                 self._weigh(row, best.x, limits[row], best.rounding, best.size)
         if self.parts == 1 and not self.accuracy.is_stated:
             rows = np.flatnonzero(table.info[:, VALUE] == table.info[:, CEILING])
-            rows = rows[np.argsort(table.info[rows, VALUE])[:12]]
+            rows = rows[np.unique(table.info[rows, VALUE], return_index=True)[1][:12]]
             values = [float(table.info[i, VALUE]) for i in rows if not is_round(table.points[i])]
             if (error := grain(values, self.hidden)) > best.rounding:
                 self.allow(error)

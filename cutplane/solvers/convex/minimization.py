@@ -20,6 +20,7 @@ from cutplane.solvers.convex.values_only import Sampler
 from cutplane.status import Status, Verdict
 from cutplane.steps.minimize.auto import Auto
 from cutplane.steps.minimize.probe import Probe
+from cutplane.steps.minimize.ray import NoiseTrial
 from cutplane.steps.minimize.rule import CLOSED, STALLED
 from cutplane.steps.protocol import Spent
 from oracles.cut import Array, Cut
@@ -67,6 +68,7 @@ class Minimization(ConvexClient[Any]):
         self._answers = self._sampler or Answers(known, sense, groups)
         self._asked: set[bytes] = set()  # screened, and not yet told
         self._probe: Probe | None = None
+        self._trial: NoiseTrial | None = None
         self._probed = self._closing = False
         self._estimate, self._nans = math.inf, 0
 
@@ -96,6 +98,8 @@ class Minimization(ConvexClient[Any]):
     def propose_more(self, count: int) -> list[Array]:
         if self._sampler:
             return list(self._sampler.waiting[: count + 1])
+        if self._closing:
+            return []
         with np.errstate(all="ignore"):
             points = (self._probe or self._rule).more(self._known, count)
         try:
@@ -163,7 +167,7 @@ class Minimization(ConvexClient[Any]):
             self._nans = 0
             return self._sound_point()
         if self._closing:
-            return CLOSED
+            return self._trial.propose(known) if self._trial else CLOSED
         if self._probe:
             if self._probe.has_news(known):
                 return CLOSED
@@ -201,15 +205,19 @@ class Minimization(ConvexClient[Any]):
             self._probe = (probe or Probe(known)).toward(known, attempt.opening)
             return None
         verdict = attempt.verdict
-        if (
-            verdict
-            and verdict.status is Status.SOLVED
-            and self._sampler
-            and self._sampler.measure()
-        ):
+        if verdict and verdict.status is Status.SOLVED and self._measures():
             self._closing = True
             return None
         return verdict or (self._resign(outlook) if final else None)
+
+    def _measures(self) -> bool:
+        """Whether the noise must be measured, and the proof made again, before a success."""
+        if self._sampler:
+            return self._sampler.measure()
+        if self._trial:
+            return False
+        self._trial = NoiseTrial(self._known)
+        return self._trial.is_needed
 
     def _resign(self, outlook: Outlook) -> Verdict:
         known, domain = self._known, self._known.domain

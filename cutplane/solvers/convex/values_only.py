@@ -9,12 +9,10 @@ from cutplane.problems.convex.accuracy import RAY, grain, is_round, misfit
 from cutplane.problems.convex.record import Event, Kind, Record
 from cutplane.problems.convex.screen import Screen
 from cutplane.solvers.convex.answers import usable
+from cutplane.steps.minimize.ray import on_ray
 from oracles.cut import Array
 from oracles.differences import ROUNDINGS, Stencil
 from oracles.objective import epsilon
-
-# The ray's points are about this share of the problem's scale apart.
-_SPACING = 1e-6
 
 
 class Sampler:
@@ -39,20 +37,15 @@ class Sampler:
 
     def measure(self) -> bool:
         """Wait for points on a ray from the best one. False if there is no need, or no room."""
-        known, x = self._known, self._known.best.x
+        known = self._known
         if self._measured:
             return False
         self._measured, feasible = True, known.table.points[known.table.parts == 0]
         stencil = known.table.differences[int(known.table.ids[known.table.parts == 0][-1])].points
-        ways = np.vstack([feasible, stencil]) - x
-        way = ways[np.linalg.norm(ways, axis=1).argmax()]
-        if not (length := float(np.linalg.norm(way))):
-            return False
-        spacing = min(_SPACING * max(float(np.linalg.norm(x)) / length, 1.0), 1 / RAY[-1])
-        points = np.array([known.domain.mended(x + t * spacing * way, x) for t in RAY])
-        self._measuring = all(map(self._screen.admits, points))
+        points = on_ray(known, np.vstack([feasible, stencil]), RAY)
+        self._measuring = bool(points) and all(map(self._screen.admits, points))
         if self._measuring:
-            self._points, self._values = points, np.full(RAY.size, math.nan)
+            self._points, self._values = np.array(points), np.full(RAY.size, math.nan)
         return self._measuring
 
     def abandon(self) -> None:
