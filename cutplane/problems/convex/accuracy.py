@@ -87,12 +87,12 @@ def misfit(values: Array) -> float:
     """The noise shown by values at the points `RAY` of a short ray (after Moré and Wild, 2011).
 
     A quadratic fits them but for noise, unless the ray crosses a kink. A kink leaves them convex,
-    which noise alone does about once in 40 times.
+    which noise alone does about once in 40 times, and bends them in one place, not throughout.
     """
     rises = values - values[0]
     powers = np.vander(RAY - RAY.mean(), 3)
     worst = float(np.abs(rises - powers @ np.linalg.lstsq(powers, rises)[0]).max())
     bends = np.diff(np.diff(rises) / np.diff(RAY))
-    if bends.min() > -worst / 20:
+    if -worst / 20 < bends.min() < 5 * worst:
         return float(4 * max(-bends.min(), 0.0))
     return 4 * worst

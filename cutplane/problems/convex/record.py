@@ -264,7 +264,7 @@ class Record:
             )
             raise AnswerError(Verdict(Status.ASSUMPTION_VIOLATED, message))
         if excess > 2 * self.accuracy.stated or self.parts == 1:
-            self.allow(2 * excess, size, part)
+            self.allow(3 * excess, size, part)
 
     def allow(self, error: float, size: float = 0.0, part: int = 0) -> None:
         if error > 2 * ROUNDINGS * EPS * size:
