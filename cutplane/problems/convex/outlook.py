@@ -26,6 +26,7 @@ class Outlook:
         multipliers: The weights of the linear constraints that go with those.
         ellipsoid: Holds the best points. It is in the domain's `coordinates`.
         radius: That of the ball around x0 which has been searched.
+        probed_from: The first id of the rows that probes have added since.
     """
 
     ids: np.ndarray = attrs.Factory(lambda: np.zeros(0, int))
@@ -33,6 +34,7 @@ class Outlook:
     multipliers: Array | None = None
     ellipsoid: Ellipsoid | None = None
     radius: float = 0.0
+    probed_from: float = math.inf
 
 
 def near_reach(domain: Domain, x: Array) -> float:

@@ -26,6 +26,9 @@ from oracles.cut import Array
 # Up to this many variables, rows from differences get the best weights for each direction.
 _MOST_SHARPENED = 100
 
+# The weight with which a probe's tangent joins the hint, before the slopes are made to cancel.
+_SLIGHT = 1e-9
+
 
 class Prover:
     """For the record as it stands. A `level` is the bound wanted, where there is an objective.
@@ -48,13 +51,28 @@ class Prover:
             )
             hint = Suggestion(self._hinted, outlook.weights[places >= 0], multipliers, self._origin)
             self._hint = normalized(known, hint)
+        self._probed = np.flatnonzero(known.table.ids >= outlook.probed_from)
         self._dense = domain.size <= MAX_LOCALIZER_SIZE
         self.opening: Array | None = None
         self.ellipsoid: Ellipsoid | None = None
 
     @cached_property
     def _cancelled(self) -> Suggestion | None:
-        return self._hint and cancelled(self._known, self._hint)
+        known, hint = self._known, self._hint
+        if not hint:
+            return None
+        if not (probed := self._probed).size:
+            return cancelled(known, hint)
+        rows, weights = np.append(hint.rows, probed), np.append(hint.weights, 0 * probed + _SLIGHT)
+        return cancelled(known, attrs.evolve(hint, rows=rows, weights=weights))
+
+    def downhill(self) -> Array | None:
+        """The way in which the hint's weighted tangents still fall, after all that can cancel."""
+        if not self._cancelled:
+            return None
+        slope = weighted_slope(self._known, self._cancelled)[0]
+        slope[held_by_bounds(self._known, slope, self._origin)] = 0.0
+        return -slope if slope.any() else None
 
     def _system(self, radius: float, reach: float) -> System:
         return System(self._known, self._origin, self._cancelled, self._hinted, radius, reach)

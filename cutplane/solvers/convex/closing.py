@@ -33,6 +33,8 @@ _SOMETIMES_ENCLOSED = 200
 # distance serves once the search can come no nearer.
 _AT_EDGE, _AT_EDGE_WHEN_STALLED = 1e-7, 1e-3
 
+_MOST_DOWNHILL_PROBES = 20
+
 _INF = math.inf
 
 Scope = tuple[float, float, Iterable[Suggestion]]
@@ -58,7 +60,7 @@ class Closer:
     def __init__(self, known: Record, sense: int) -> None:
         self._known, self._sense = known, sense
         self._proof: MinimumProof | None = None
-        self._revision = 0
+        self._revision = self._downhill_probes = 0
         self.primal: Any = None
         self.ellipsoid: Ellipsoid | None = None
 
@@ -155,6 +157,19 @@ class Closer:
             yield _INF, _INF, prover.over_level_set(level, _INF, _INF)
 
     @np.errstate(all="ignore")
+    def confirm(self) -> Verdict | None:
+        """Success, if the best proof still gives it after the latest evaluations."""
+        known = self._known
+        known.review()
+        if self.proof is None:
+            return None
+        draft = attrs.evolve(self.proof, x=known.best.x)
+        proof, verdict = judge_minimum(draft, claim(known), known.tol, self.remarks())
+        if verdict:
+            self._proof = proof
+        return verdict
+
+    @np.errstate(all="ignore")
     def attempt(self, outlook: Outlook, *, probing: bool = False, final: bool = False) -> Attempt:
         """Try to end the run. With `final` the search is over, so the best gap reached must do."""
         known, domain = self._known, self._known.domain
@@ -164,13 +179,12 @@ class Closer:
         limited = known.doubt > 0.9 * known.goal or known.target > known.goal
         wanted = 1.5 * reachable if limited else known.goal
         enough = max(wanted, known.allowed) if final else wanted
-        prover, opening, met = Prover(known, outlook), None, False
+        prover, opening = Prover(known, outlook), None
         aim = min(wanted, known.allowed) if reachable < known.allowed else wanted
         for scope in self._scopes(prover, outlook, self._level(enough if final else aim)):
             if known.deadline.passed and domain.size > ALWAYS_ENCLOSED:
                 return Attempt()
             closed, verdict = self._judge(scope, enough)
-            met |= closed
             if scope[:2] == (_INF, _INF):
                 opening, self.ellipsoid = prover.opening, prover.ellipsoid
                 if probing and opening is not None:
@@ -188,6 +202,11 @@ class Closer:
                 return Attempt(verdict)
             if closed and limited and self.gap > known.allowed and (scope[1] == _INF or final):
                 return Attempt(self.too_fine())
+        # Where the slopes do not quite cancel, a probe down what is left of them can close the gap.
+        unenclosed = domain.extent == _INF and domain.size > ALWAYS_ENCLOSED
+        if unenclosed and self._downhill_probes < _MOST_DOWNHILL_PROBES:
+            self._downhill_probes += 1
+            return Attempt(opening=prover.downhill())
         return Attempt()
 
     @np.errstate(all="ignore")

@@ -187,7 +187,10 @@ class Minimization(ConvexClient[Any]):
         return distance * bool(np.linalg.norm((x - domain.x0)[unlimited]) >= FARTHEST * domain.unit)
 
     def _conclude(self, *, final: bool) -> Verdict | None:
-        known, closer, self._closing = self._known, self._closer, False
+        known, closer = self._known, self._closer
+        measured, self._closing = self._closing, False
+        if measured and (confirmed := closer.confirm()):
+            return confirmed
         if not known.parts:
             missed = known.best.value < math.inf or any(e.kind is Kind.MISS for e in known.since(0))
             return (_NO_DOMAIN if final else None) if missed else super()._conclude(final=final)
@@ -199,6 +202,8 @@ class Minimization(ConvexClient[Any]):
             )
             return Verdict(Status.UNBOUNDED, message)
         outlook, probe = self._rule.outlook(), self._probe
+        if probe:
+            outlook = attrs.evolve(outlook, probed_from=probe.first_id)
         attempt = closer.attempt(outlook, probing=probe is not None, final=final)
         self._probe = None
         if attempt.opening is not None and not (self._probed or final):

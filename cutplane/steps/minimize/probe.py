@@ -22,7 +22,7 @@ class Probe(Rule):
         self._length = max(domain.unit, domain.distance(self._center)) / 10
         self._longest, self._left = wide_reach(domain, self._center), 3 * domain.size + 20
         self._direction = self._last = np.zeros(0)
-        self._aimed_at = known.count
+        self._aimed_at, self.first_id = known.count, known.table.next_id
 
     def toward(self, known: Record, direction: Array) -> "Probe":
         """Take the direction that is open now."""

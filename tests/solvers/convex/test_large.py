@@ -77,3 +77,10 @@ def test_max_time_covers_the_closing_work():
     result = cutplane.minimize(fun, np.zeros(n), max_time=0.5, **options)
     assert result.status == "max_time"
     assert time.process_time() - start < 2.5
+
+
+@pytest.mark.parametrize(("n", "seed"), [(300, 3), (300, 6), (1000, 0)])
+def test_a_ridge_in_directions_that_no_kink_spans(n, seed):
+    result = cutplane.minimize(fitting.wide_hinge(n, seed), np.zeros(n), jac=True, max_evals=1500)
+    assert result.success
+    assert cutplane.verify(result.proof)

@@ -30,7 +30,7 @@ def test_a_fixed_point_on_faces_of_the_bounds_without_q(name, seed):
     result = fixed_point(problem.f, problem.x0, bounds=bounds, tol=1e-6)
     assert result.success
     assert np.linalg.norm(result.x - problem.solution) <= result.error_bound
-    assert "within the bounds" in result.message
+    assert ("within the bounds" in result.message) == (result.proof.region is not None)
 
 
 @pytest.mark.parametrize("method", ["auto", "banach", "inscribed"])

@@ -51,6 +51,11 @@ def test_no_flawed_map_gets_a_false_bound(kind):
     assert sum(solved) >= 0.85 * len(solved)
 
 
+@pytest.mark.parametrize(("kind", "seed"), [("rounded outputs", 3525), ("cancelling terms", 1486)])
+def test_noise_that_is_hard_to_see(kind, seed):
+    assert not KINDS[kind](seed).false
+
+
 def solve_briefly(seed, **changes):
     problem, options = random_problem(seed)
     options = options | {"max_evals": 60} | changes
