@@ -187,7 +187,7 @@ class Closer:
             closed, verdict = self._judge(scope, enough)
             if scope[:2] == (_INF, _INF):
                 opening, self.ellipsoid = prover.opening, prover.ellipsoid
-                if probing and opening is not None:
+                if probing and opening is not None and domain.size <= ALWAYS_ENCLOSED:
                     return Attempt(opening=opening)
             if closed and scope[0] == domain.radius < _INF:
                 margin = 1 - domain.distance(known.best.x) / domain.radius
@@ -204,7 +204,7 @@ class Closer:
                 return Attempt(self.too_fine())
         # Where the slopes do not quite cancel, a probe down what is left of them can close the gap.
         unenclosed = domain.extent == _INF and domain.size > ALWAYS_ENCLOSED
-        if unenclosed and self._downhill_probes < _MOST_DOWNHILL_PROBES:
+        if unenclosed and outlook.ids.size > 1 and self._downhill_probes < _MOST_DOWNHILL_PROBES:
             self._downhill_probes += 1
             return Attempt(opening=prover.downhill())
         return Attempt()
