@@ -41,13 +41,10 @@ def _tallies(faults: list[str]) -> Iterator[tuple]:
                 cases = [(solver, kind, seed) for seed in range(problems // len(kinds))]
                 tally: Counter[str] = Counter()
                 for case, outcome in pool.imap(_run, cases, chunksize=20):
-                    tally.update(
-                        problems=1,
-                        false=outcome.false,
-                        solvable=outcome.solvable,
-                        solved=outcome.solvable and outcome.solved,
-                    )
-                    if outcome.false:
+                    solved, false, solvable = map(int, outcome)  # NumPy's booleans do not add up
+                    tally.update(problems=1, false=false, solvable=solvable)
+                    tally["solved"] += solvable * solved
+                    if false:
                         faults.append(f"{solver} made a false claim on {kind!r}, seed {case[2]}")
                 if tally["solved"] < LEAST_SOLVED * tally["solvable"]:
                     faults.append(f"{solver} solved too few of {kind!r}")
@@ -58,7 +55,7 @@ def _tallies(faults: list[str]) -> Iterator[tuple]:
 
 def _cells(tally: Counter[str]) -> tuple:
     share = f"{tally['solved'] / tally['solvable']:.1%}" if tally["solvable"] else ""
-    return tally["problems"], int(tally["false"]), tally["solvable"], share
+    return tally["problems"], tally["false"], tally["solvable"], share
 
 
 def main() -> None:

@@ -9,11 +9,12 @@ from cutplane.localizers.protocol import Method
 from cutplane.numerics.pace import Growth, Pace
 from cutplane.problems.convex.outlook import Outlook
 from cutplane.problems.convex.record import Event, Kind, Record
-from cutplane.problems.convex.table import CONSTRAINT
 from cutplane.steps.minimize.domain_edge import DomainEdge
 from cutplane.steps.minimize.localization import Localization
+from cutplane.steps.minimize.outgrowing import Outgrowing
 from cutplane.steps.minimize.rule import CLOSED, STALLED, Rule
 from cutplane.steps.minimize.search_ball import SearchBall
+from cutplane.steps.minimize.soundings import Soundings
 from cutplane.steps.protocol import Spent
 from oracles.cut import Array
 
@@ -29,9 +30,6 @@ _FAR_BELOW = 1e-4
 # A jitter's share of the inner ellipsoid. Once a proof has been refused it is the whole, since
 # slopes from differences are sharp only at some distance from the minimizer.
 _JITTER = 0.02
-
-# Rounds of points behind the latest cuts, each a thousand times shallower than the last.
-_SOUNDING_ROUNDS = 3
 
 
 class CuttingPlane(Rule):
@@ -49,18 +47,16 @@ class CuttingPlane(Rule):
 
     def __init__(self, known: Record, method: Method, *, blurred: bool) -> None:
         self._method, self._space, self._jitters = method, known.domain.coordinates, blurred
-        self._ball, self._left = SearchBall(known.domain), None
+        self._ball = SearchBall(known.domain)
+        self._left: Localization | None = None
         if known.parts and self._ball.can_grow:
             wanted = 4 * known.domain.distance(known.best.x)
             self._ball = SearchBall(known.domain, max(self._ball.radius, wanted))
         self._edge, self._random = DomainEdge(), np.random.default_rng(0)
-        self._growth, self._renewals, self._waiting = Growth(), Pace(), Pace()
+        self._growth, self._renewals = Growth(), Pace()
         self._last: Array | None = None
-        self._soundings: list[Array] = []
-        self._sounded = self._restarts = self._wait = 0
+        self._soundings, self._outgrowing, self._restarts = Soundings(), Outgrowing(), 0
         self._tried_at, self._closed_at, self._renewed_at = math.inf, -1, math.inf
-
-    _left: Localization | None
 
     def shape(self) -> Array:
         return (self._left.body if self._left else self._ball.cover).factor
@@ -72,9 +68,8 @@ class CuttingPlane(Rule):
 
     @property
     def restarts(self) -> int:
-        return self._restarts + (
-            getattr(self._left.epigraph.localizer, "restarts", 0) if self._left else 0
-        )
+        localizer = self._left and self._left.epigraph.localizer
+        return self._restarts + getattr(localizer, "restarts", 0)
 
     @property
     def guessed(self) -> bool:
@@ -84,20 +79,15 @@ class CuttingPlane(Rule):
     def propose(self, known: Record) -> Array | Spent:
         events, space = self._news(known), self._space
         if self._left is None:
-            if (
-                not (
-                    known.parts
-                    or any(e.x is space.start or (e.x == space.start).all() for e in events)
-                )
-                and self._closed_at < 0
-            ):
+            tried = known.parts or any(np.array_equal(event.x, space.start) for event in events)
+            if not tried and self._closed_at < 0:
                 return space.start
             if not (space.size and space.consistent):
                 return self._close(known) or STALLED
             self._restart(known, self._ball.cover)
             events = []
-        if self._soundings:
-            return self._soundings.pop()
+        if (sounding := self._soundings.next()) is not None:
+            return sounding
         expected = self._learn(known, events)
         while isinstance(found := self._next(known, expected), bool):
             expected = found
@@ -145,10 +135,9 @@ class CuttingPlane(Rule):
         if share < 1:
             best = self._space.project(known.best.x)
             w = best + share * (target - best)
-        if (
-            spread := spread
-            or self._jitters * (1.0 if self._tried_at < math.inf else _JITTER) * self._edge.caution
-        ):
+        if not spread and self._jitters:
+            spread = (1.0 if self._tried_at < math.inf else _JITTER) * self._edge.caution
+        if spread:
             direction = self._random.normal(size=w.size)
             w = w + left.body.factor @ direction * (
                 spread / (w.size + 1) / np.linalg.norm(direction)
@@ -176,8 +165,7 @@ class CuttingPlane(Rule):
         fresh = known.parts and (
             left.epigraph.top == math.inf or (self._lift and not left.epigraph.lifted)
         )
-        if events and (fresh or self._sounded > 0 > self._wait):
-            self._edge.misses = self._wait = 0
+        if events and (self._soundings.finished() or fresh):
             self._restart(known, left.body)
             return False
         for event in events:
@@ -228,30 +216,14 @@ class CuttingPlane(Rule):
 
     def _near_edge(self, known: Record) -> bool:
         ball = self._ball
-        if not (known.parts and ball.can_grow and self._lift and self._waiting.idle == 0):
+        if not (known.parts and ball.can_grow and self._lift) or self._outgrowing.failures:
             return False
         return ball.distance(self._space.project(known.best.x)) > ball.radius / 2
 
-    def _outgrown(self, known: Record, left: Localization, now: bool) -> float:
-        """The best point's distance, if it nears the ball's edge because the minimum is far; or 0.
-
-        It may only have drifted along a flat direction. So the rows must show that the inner half
-        of the way holds no point as good.
-        """
-        ball, top = self._ball, left.epigraph.top
-        distance = ball.distance(self._space.project(known.best.x))
-        if not ball.can_grow or distance < ball.radius / 2 or ball.reach(left.body) < ball.radius:
-            return 0.0
-        self._wait -= 1
-        if self._wait > 0 and not now:
-            return 0.0
-        found = left.lowest(Ellipsoid.ball(ball.center, min(distance, ball.radius) / 2), top) >= top
-        self._wait = self._waiting.idle = 0 if found else self._waiting.idle + 1
-        return distance * found
-
     def _review(self, known: Record, left: Localization, stalled: bool) -> Spent | bool | None:
         ball, top = self._ball, left.epigraph.top
-        if distance := self._outgrown(known, left, stalled):
+        best = self._space.project(known.best.x)
+        if distance := self._outgrowing.distance(left, best, now=stalled):
             return self._grow(known, 8 * distance)
         target = min(known.target + top - known.lowest, self._tried_at)
         if target < top - left.floor <= _NEAR * target:
@@ -292,23 +264,10 @@ class CuttingPlane(Rule):
         empty = left.epigraph.localizer.empty or any(
             left.lowest(body, 0.0) > 0 for body in (left.body, ball.ball)
         )
-        if not empty and known.domain.oracles and self._sounded < _SOUNDING_ROUNDS:
-            self._sound(known)
-            if self._soundings:
-                return self._soundings.pop()
+        if not empty:
+            self._soundings.plan(known)
+            if (sounding := self._soundings.next()) is not None:
+                return sounding
         if not ball.can_grow or (not empty and ball.reach(left.body) < ball.radius / 2):
             return STALLED
         return self._grow(known, 32 * ball.radius)
-
-    def _sound(self, known: Record) -> None:
-        """Queue points behind the latest cuts: cuts through points never quite empty a set."""
-        table, space, domain = known.table, self._space, known.domain
-        self._sounded, self._wait = self._sounded + 1, -1
-        rows = np.flatnonzero(table.parts == CONSTRAINT)[-2 * len(domain.oracles) - space.size :]
-        slopes = space.restrict(table.slopes[rows], np.zeros(rows.size))[0]
-        depth = domain.unit * 10.0 ** (1 - 3 * self._sounded)
-        self._soundings = [
-            domain.lifted(space.project(point) - depth * slope / np.linalg.norm(slope))
-            for point, slope in zip(table.points[rows], slopes, strict=True)
-            if slope.any()
-        ]
