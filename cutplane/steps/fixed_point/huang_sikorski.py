@@ -160,10 +160,8 @@ class HuangSikorski(Rule):
         """Whether rounding has moved the cut so far past the centre that it gains nothing."""
         if not cuts:
             return True
-        beyond = -cuts[0].violation(self.center)
-        return beyond > 0 and beyond * 2 * self._size > length(
-            cuts[0].normal @ self._survey.outer.factor
-        )
+        beyond, factor = -cuts[0].violation(self.center), self._survey.outer.factor
+        return beyond > 0 and beyond * 2 * self._size > length(cuts[0].normal @ factor)
 
     def _look_over(self) -> None:
         """Measure what is left, and deflate if it is flat."""
