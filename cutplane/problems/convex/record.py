@@ -139,10 +139,10 @@ class Record:
         It becomes the best if it is, or if the caller has seen to that and does not `compare`.
         """
         best = self.best
-        if size < best.size / _HIDDEN and np.allclose(x, best.x, rtol=_BESIDE, atol=0):
-            size = (
-                best.size
-            )  # a zero subgradient at a kink hides the terms that its neighbour showed
+        # A small subgradient at a kink hides the terms that its neighbour showed.
+        alike = size < best.size and abs(value - self.lowest) <= _BESIDE * best.size
+        if alike and np.allclose(x, best.x, rtol=_BESIDE, atol=0):
+            size = best.size
         candidate = Best(x, float(value + error), ROUNDINGS * eps * size, size, **more)
         self._first, self.lowest = self._first or candidate, min(self.lowest, float(value))
         self._largest = max(self._largest, abs(value))
