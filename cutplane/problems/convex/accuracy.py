@@ -35,11 +35,13 @@ class Accuracy:
 
     Attributes:
         revision: Counts the times that it has been raised.
+        largest: The largest error that it has been raised to.
     """
 
     def __init__(self, stated: float | None) -> None:
         self.is_stated, self.stated = stated is not None, stated or 0.0
         self.absolute, self.relative, self.revision = np.zeros(1), 0.0, 0
+        self.largest = 0.0
 
     def errors(self, parts: np.ndarray | int, sizes: Array | float) -> Array:
         """Beyond rounding."""
@@ -53,7 +55,7 @@ class Accuracy:
                 self.relative += missing / size
             else:
                 self.absolute[part] += missing
-            self.revision += 1
+            self.revision, self.largest = self.revision + 1, max(self.largest, error)
 
 
 def is_round(x: Array) -> bool:

@@ -41,8 +41,9 @@ _COMPARED_NUMBERS = 40_000
 # Terms that cancel inside the function may be this many times larger than its first answer shows.
 _HIDDEN = 1e3
 
-# Points whose entries agree to this share have terms of the same size.
-_BESIDE = 1e-9
+# Points whose entries agree to this share have terms of the same size. Noise that grows with the
+# terms is taken to be the same within the second share.
+_BESIDE, _NEAR = 1e-9, 1e-4
 
 
 class Kind(Enum):
@@ -272,7 +273,7 @@ class Record:
             self._aim()
 
     def review(self) -> None:
-        """Before a proof: test every row against the best value, and look for a grain."""
+        """Before a proof: test every row against the best value, and look for hidden errors."""
         best, table = self.best, self.table
         ceilings = np.array([best.value]) if self.parts == 1 else best.ceilings
         if ceilings is not None:
@@ -280,6 +281,11 @@ class Record:
             heights = table.slopes @ best.x + table.info[:, OFFSET] - table.info[:, ROUNDING]
             for row in _worst(heights - limits):
                 self._weigh(row, best.x, limits[row], best.rounding, best.size)
+        if self.parts == 1 and self.accuracy.relative:
+            near = np.linalg.norm(table.points - best.x, axis=1) <= _NEAR * np.linalg.norm(best.x)
+            size = table.info[near & (table.parts == 0), SIZE].max(initial=0.0)
+            if size > 2 * best.size:
+                self.allow(min(self.accuracy.relative * size, self.accuracy.largest))
         if self.parts == 1 and not self.accuracy.is_stated:
             rows = np.flatnonzero(table.info[:, VALUE] == table.info[:, CEILING])
             rows = rows[np.unique(table.info[rows, VALUE], return_index=True)[1][:12]]

@@ -10,7 +10,7 @@ from tests.soundness.minima import KINDS
 # In most of these, `tol` is within a few times of an error that the values hide well.
 HARD = {
     "equalities": [113, 305, 2007],
-    "hidden single precision": [781, 998, 1056, 1193, 1350, 1798, 2479, 2909, 2912],
+    "hidden single precision": [781, 998, 1056, 1193, 1350, 1798, 2479, 2909, 2912, 10259],
     "rounded outputs": [1821],
     "cancelling terms": [1269, 2679],
     "inner solver": [616, 890, 1132, 1394, 1414, 1736, 2032, 2194, 2712],
