@@ -62,7 +62,8 @@ def test_convergence_takes_scipys_result_and_overlays_runs(ax):
     assert len({line.get_color() for line in ax.lines}) == 2
 
 
-@pytest.mark.filterwarnings("error", "ignore::DeprecationWarning")  # old matplotlib has some
+# An old matplotlib calls names that pyparsing has deprecated.
+@pytest.mark.filterwarnings("error", "ignore::DeprecationWarning:(matplotlib|pyparsing).*")
 def test_convergence_without_a_bound_says_so(ax):
     plot.convergence(cutplane.find_point(oracles.Ball([3, 1], 1), [0, 0]), ax)
     plot.convergence(cutplane.Minimizer([0]).result, ax)

@@ -34,7 +34,9 @@ def test_fitting_takes_fewer_calls_than_the_inscribed_method():
     assert geometric_mean(shares) <= 0.75
 
 
-@pytest.mark.parametrize(("n", "spread"), [(10, 10), (50, 1), (50, 10), (200, 1), (400, 1)])
+@pytest.mark.parametrize(
+    ("n", "spread"), [(10, 10), (50, 1), (50, 10), (200, 1), (200, 10), (400, 1)]
+)
 def test_a_smooth_loss_beside_lbfgsb(n, spread):
     loss, best = fitting.logistic(n, 0, spread)
     peer = fitting.lbfgsb_calls(loss, n, best)
