@@ -33,7 +33,7 @@ class Contraction:
     def __call__(self, x):
         return self.solution + self.A @ self.bend(x - self.solution)
 
-    def run(self, f, noise, scale=1.0, **options):
+    def run(self, f, noise, scale=1.0, *, stated=False, **options):
         """Solve `f`, whose entries err by `noise`, to a random share of `scale`."""
         rng, n = self.rng, self.n
         assumed = (self.norm == 2 or n == 1) and rng.random() < 0.25
@@ -42,7 +42,7 @@ class Contraction:
         if rng.random() < 0.1 and options["q"] is not None:
             cuts = ["inscribed"] * bool(n < 4 and (np.ndim(options["norm"]) or self.norm == 2))
             options["method"] = rng.choice(cuts + ["banach"] * (self.q < 0.8) + ["auto"])
-        result = fixed_point(f, self.x0, tol=tol, **options)
+        result = fixed_point(f, self.x0, tol=tol, noise=noise if stated else None, **options)
         miss = [Fraction(a) - Fraction(b) for a, b in zip(result.x, self.solution, strict=True)]
         # Without a q, the cuts' errors add up over the variables.
         reach = n * noise / (1 - self.q) * (1 if options["q"] else n)
@@ -138,11 +138,15 @@ def rounded_outputs(seed):
     return exact.run(lambda x: np.array([float(form % v) for v in exact(x)]), 10.0**-digits)
 
 
-def cancelling_terms(seed):
-    """A term up to 10⁸ times the value is added and taken away. The fixed point may be 0."""
+def cancelling_terms(seed, powers=(0, 8), *, stated=False):
+    """A term 10**powers times the value is added and taken away. The fixed point may be 0.
+
+    Beyond 10⁸ the rounding can be constant along the whole ray that measures the noise, and
+    bounds are then true only if the noise is `stated`.
+    """
     exact = Contraction(seed)
     rng = exact.rng
-    large = 10 ** rng.uniform(0, 8) * rng.uniform(1, 2, exact.n) * np.abs(exact.solution).max()
+    large = 10 ** rng.uniform(*powers) * rng.uniform(1, 2, exact.n) * np.abs(exact.solution).max()
     if rng.random() < 0.3:
         exact.x0, exact.solution = exact.solution, exact.x0
     share = rng.choice([1.0, rng.random()])
@@ -151,7 +155,7 @@ def cancelling_terms(seed):
         value = exact(x)
         return (1 - share) * value + ((share * value + large) - large)
 
-    return exact.run(f, 2 * EPS * large.max())
+    return exact.run(f, 2 * EPS * large.max(), stated=stated)
 
 
 def long_sums(seed):

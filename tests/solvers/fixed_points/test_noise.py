@@ -1,4 +1,4 @@
-"""Maps that are less accurate than float64 suggests, with no `noise` given."""
+"""Maps that are less accurate than float64 suggests, mostly with no `noise` given."""
 
 from fractions import Fraction
 
@@ -11,6 +11,7 @@ import scipy.sparse.linalg as sl
 from cutplane import fixed_point
 from tests.problems.contractions import family
 from tests.problems.iterations import Iteration
+from tests.soundness.fixed_points import cancelling_terms
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -54,6 +55,12 @@ def test_a_single_precision_map_returns_its_best_point_promptly():
 def test_terms_that_cancel_at_the_fixed_point():
     result = fixed_point(lambda x: 1 - np.exp(-x), 0.5)
     assert abs(result.x) <= min(result.error_bound, 1e-6)
+
+
+def test_terms_too_large_to_measure_are_covered_once_stated():
+    outcomes = [cancelling_terms(seed, (8, 14), stated=True) for seed in range(60)]
+    assert not any(outcome.false for outcome in outcomes)
+    assert any(outcome.solved for outcome in outcomes)
 
 
 def test_long_sums_added_in_order():
