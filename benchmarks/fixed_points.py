@@ -12,7 +12,7 @@ from scipy import optimize
 
 from benchmarks.timing import print_table, side_by_side
 from cutplane import fixed_point
-from cutplane.solvers.fixed_points import FixedPointResult
+from cutplane.fixed_points import FixedPointResult
 from tests.problems import contractions
 from tests.problems.contractions import FAMILIES, Map, family
 

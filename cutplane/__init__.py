@@ -4,16 +4,15 @@ The public interface is this namespace, `cutplane.plot` and `oracles`. Submodule
 """
 
 from cutplane import _shadowing, plot  # noqa: F401 (the first must run before any other)
+from cutplane.conic import ConicResult, conic_iteration_bound, solve_conic
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.ellipsoids.enclosing.solve import EnclosingResult, enclosing_ellipsoid
 from cutplane.ellipsoids.inscribed.solve import InscribedResult, inscribed_ellipsoid
-from cutplane.engine.client import Client
-from cutplane.engine.loop import Engine
+from cutplane.engine.client import Client, Engine
+from cutplane.fixed_points import FixedPointResult, FixedPointSolver, fixed_point
 from cutplane.localizers.methods import Circumscribed, Inscribed
 from cutplane.localizers.protocol import Localizer
-from cutplane.results import Run
-from cutplane.solvers.conic import ConicResult, conic_iteration_bound, solve_conic
-from cutplane.solvers.convex import (
+from cutplane.minimization import (
     MaximizeResult,
     Minimizer,
     MinimizeResult,
@@ -23,7 +22,7 @@ from cutplane.solvers.convex import (
     minimize,
     scipy_method,
 )
-from cutplane.solvers.fixed_points import FixedPointResult, FixedPointSolver, fixed_point
+from cutplane.results import Run
 from cutplane.status import Status, Verdict
 from cutplane.verification.proof import Proof, verify
 from oracles.cut import Cut

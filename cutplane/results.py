@@ -56,4 +56,4 @@ class Run(Result):
 
     def extend(self, kind: type[R], **answer: Any) -> R:
         """This account as a result of the subclass `kind`, with that class's own fields."""
-        return kind(**attrs.asdict(self, recurse=False), **answer)
+        return kind(**attrs.asdict(self, recurse=False) | answer)

@@ -10,21 +10,23 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 
+PROBLEMS = ("minimization", "fixed_points", "conic")
+
 # From the ground up. A name of `cutplane` that is not listed comes from its front page, on top.
 FLOORS = [
     ["oracles"],
     [f"cutplane.{name}" for name in ("numerics", "progress", "results", "status", "_checks")],
     ["cutplane.verification"],
     ["cutplane.ellipsoids"],
-    ["cutplane.problems"],
     ["cutplane.localizers"],
     ["cutplane.engine"],
-    ["cutplane.provers"],
-    ["cutplane.steps"],
-    ["cutplane.solvers", "cutplane._shadowing"],
+    [f"cutplane.{name}.problem" for name in PROBLEMS],
+    [f"cutplane.{name}.methods" for name in PROBLEMS],
+    [f"cutplane.{name}.proving" for name in PROBLEMS],
+    [*(f"cutplane.{name}" for name in PROBLEMS), "cutplane._shadowing"],
 ]
 TOP = len(FLOORS)
-REQUIRED = {"attrs", "numba", "llvmlite", "numpy", "piqp", "scipy"}  # llvmlite comes with numba
+REQUIRED = {"attrs", "highspy", "numba", "llvmlite", "numpy", "piqp", "scipy"}
 EXTRAS = {"cutplane.plot": {"matplotlib"}, "cutplane.progress": {"tqdm"}}
 
 SOURCES = {
@@ -66,11 +68,21 @@ def test_no_module_imports_from_above_or_from_an_undeclared_package():
     assert {name: wrong for name, wrong in found.items() if wrong} == {}
 
 
-def test_no_step_rule_can_reach_a_proof():
+def test_no_method_can_reach_a_proof():
+    methods = {name: path for name, path in SOURCES.items() if ".methods." in name}
+    assert methods
+    for name, path in methods.items():
+        for imported in imports(name, path.read_text("utf-8")):
+            assert not {"verification", "proving"} & set(imported.split(".")), name
+
+
+@pytest.mark.parametrize("problem", PROBLEMS)
+def test_the_problems_do_not_import_each_other(problem):
+    others = tuple(f"cutplane.{other}." for other in PROBLEMS if other != problem)
     for name, path in SOURCES.items():
-        if name.startswith("cutplane.steps."):
+        if name.startswith(f"cutplane.{problem}."):
             for imported in imports(name, path.read_text("utf-8")):
-                assert not imported.startswith(("cutplane.verification", "cutplane.provers")), name
+                assert not f"{imported}.".startswith(others), name
 
 
 def test_every_module_has_a_floor():
@@ -84,10 +96,10 @@ def test_every_module_has_a_floor():
     ("module", "source"),
     [
         ("oracles.sets", "import cutplane.status"),
-        ("cutplane.engine.loop", "def f():\n    from cutplane.solvers import convex"),
-        ("cutplane.engine.loop", "from cutplane import minimize"),
+        ("cutplane.engine.driver", "def f():\n    from cutplane.minimization import api"),
+        ("cutplane.engine.driver", "from cutplane import minimize"),
         ("cutplane.localizers.__init__", "from .. import engine"),
-        ("cutplane.plot", "from cutplane.engine.loop import Engine"),
+        ("cutplane.plot", "from cutplane.engine.client import Engine"),
         ("cutplane.results", "import matplotlib"),
     ],
 )

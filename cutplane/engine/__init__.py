@@ -1,1 +1,1 @@
-"""The one loop, with its budgets, batches, checkpoint and progress bar."""
+"""Runs a search: ask and tell, budgets, batches, checkpoints, and the one cutting loop."""

@@ -1,22 +1,19 @@
-"""What the engine needs from a client.
+"""The public `Engine`, which runs a `Client` of the caller's own as a search."""
 
-The package's own clients may have three more methods, which are not part of the public interface:
-
-- ``propose_more(count) -> list[Array]``: up to `count` further distinct points, already screened,
-  to be evaluated together with the one from `propose`.
-- ``evidence() -> Array | None``: the evaluated points on which the proof rests, one to a row and
-  exactly as they were told. The engine repeats those that it only read from a checkpoint.
-- ``tolerance() -> float``: the error that the client has found in a value, or 0 if it found none.
-"""
-
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
-from cutplane.localizers.protocol import Localizer
+import attrs
+
+from cutplane.engine.checkpoint import Checkpoint
+from cutplane.engine.driver import Driver
+from cutplane.engine.search import Search, Task
+from cutplane.localizers.protocol import Localizer, unchecked_dimension
 from cutplane.results import Run
 from cutplane.status import Verdict
-from oracles.cut import Array, Cut
+from oracles.cut import Array, Cut, check_lengths
 
+R = TypeVar("R")
 R_co = TypeVar("R_co", covariant=True)
 
 
@@ -57,3 +54,86 @@ class Client(Protocol[R_co]):
 
     def report(self, run: Run) -> R_co:
         """The result as it stands. It must not change the course of the run."""
+
+
+class _ClientTask(Task[R]):
+    """All the state is the client's, so a new search goes on where the last one stopped."""
+
+    def __init__(self, client: Client[R]) -> None:
+        self._client = client
+        self._localizer: Localizer | None = None
+        self._dimension: int | None = None
+
+    def search(self) -> Search[Verdict]:
+        while (verdict := self._client.verdict()) is None:
+            yield self._proposal()
+        return verdict
+
+    def _proposal(self) -> Iterator[Array]:
+        """Lazy, so that the client proposes only when a point is wanted."""
+        x = self._client.propose()
+        if cuts := self._client.screen(x):
+            self._cut(cuts)
+        else:
+            yield x
+            while hasattr(self._client, "propose_more") and (more := self._client.propose_more(7)):
+                yield from more
+                return
+
+    def take(self, x: Array, answer: Any) -> None:
+        self._cut(self._client.cuts(x, answer))
+
+    def _cut(self, cuts: Sequence[Cut]) -> None:
+        if cuts and (localizer := self._client.localizer) is not None:
+            if localizer is not self._localizer:
+                self._localizer, self._dimension = localizer, unchecked_dimension(localizer)
+            if self._dimension is not None:
+                check_lengths(cuts, self._dimension)
+            localizer.cut(cuts)
+
+    def standing(self) -> tuple[float, float, float]:
+        return self._client.standing()
+
+    def evidence(self) -> Array | None:
+        return getattr(self._client, "evidence", lambda: None)()
+
+    def tolerance(self) -> float:
+        return getattr(self._client, "tolerance", float)()
+
+    def report(self, run: Run) -> R:
+        localizer = self._client.localizer
+        counts = {name: getattr(localizer, name, 0) for name in ("restarts", "deflations")}
+        return self._client.report(attrs.evolve(run, **counts))
+
+
+class Engine(Driver[R]):
+    """Runs a client: `ask` for a point and `tell` the answer until `done`, or call `run`.
+
+    Args:
+        client: Picks the points, makes the cuts and judges the proof.
+        max_evals: The most answers to take.
+        max_time: Seconds from now, checked after every step or batch.
+        callback: Called after every step with the result so far. It may raise StopIteration.
+        progress: Show a progress bar on standard error.
+    """
+
+    _warnings = None
+
+    def __init__(
+        self,
+        client: Client[R],
+        *,
+        max_evals: float = 100_000,
+        max_time: float | None = None,
+        callback: Callable[[R], object] | None = None,
+        progress: bool = False,
+        _log: Checkpoint | None = None,
+    ) -> None:
+        super().__init__(
+            _ClientTask(client),
+            max_evals=max_evals,
+            max_time=max_time,
+            callback=callback,
+            progress=progress,
+            log=_log,
+        )

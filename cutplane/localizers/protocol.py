@@ -35,7 +35,8 @@ def unchecked_dimension(localizer: Localizer) -> int | None:
     """The dimension of a caller's own localizer. The package's own check their cuts themselves."""
     if type(localizer).__module__.startswith("cutplane.") or not hasattr(localizer, "outer"):
         return None
-    return localizer.outer().center.size
+    outer = localizer.outer()  # None, if it only inherits the protocol's
+    return None if outer is None else outer.center.size
 
 
 Method: TypeAlias = Callable[[Ellipsoid], Localizer]

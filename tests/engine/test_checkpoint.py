@@ -19,8 +19,8 @@ from cutplane import (
     solve_conic,
 )
 from oracles import SecondOrder
+from tests.minimization.helpers import Recorder, ball, distance_l1
 from tests.problems import convex
-from tests.solvers.convex.helpers import Recorder, ball, distance_l1
 
 MAXQUAD = convex.maxquad()
 KINKED = distance_l1(np.array([1.0, -2.0]))

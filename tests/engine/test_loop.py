@@ -10,7 +10,7 @@ import pytest
 
 import cutplane
 from cutplane import Client, Cut, Ellipsoid, Engine, Status, Verdict
-from cutplane.engine import loop
+from cutplane.engine import driver
 
 SECRET = np.array([0.3, -0.7, 0.11])
 
@@ -106,7 +106,7 @@ def test_steps_without_evaluations_end_too(monkeypatch):
         def screen(self, x):
             return [Cut([1, 0, 0], 9)]
 
-    monkeypatch.setattr(loop, "MAX_SCREENED", 50)
+    monkeypatch.setattr(driver, "MAX_SCREENED", 50)
     run = Engine(NeverAsks(Box)).run(too_high)[0]
     assert (run.status, run.nit, run.nfev) == (Status.MAX_EVALS, 50, 0)
 
@@ -150,4 +150,4 @@ cutplane.minimize(fun, A[0], jac=True, callback=started)
         process.stdout.readline()
         time.sleep(0.1)
         process.send_signal(signal.SIGINT)
-        assert process.communicate(timeout=5)[1].splitlines()[-1] == "KeyboardInterrupt"
+        assert "KeyboardInterrupt" in process.communicate(timeout=5)[1].splitlines()

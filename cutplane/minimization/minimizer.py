@@ -1,0 +1,159 @@
+"""`Minimizer`, the ask-and-tell solver that `minimize` and `maximize` drive."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cutplane import _checks
+from cutplane.engine.checkpoint import Checkpoint, PathLike
+from cutplane.engine.client import Engine
+from cutplane.localizers.methods import Inscribed, resolve_method
+from cutplane.localizers.protocol import Method
+from cutplane.minimization.methods.auto import Auto
+from cutplane.minimization.minimization import Minimization
+from cutplane.minimization.problem.domain import Domain
+from cutplane.minimization.problem.record import Record
+from cutplane.numerics.deadline import Deadline
+from oracles._workers import optional_executor
+from oracles.cut import Array, Cut
+from oracles.evaluation import Evaluation
+from oracles.objective import Objective, by_parts, read_answer
+
+# SciPy's names for finite differences, which all mean "values only" here.
+_DIFFERENCES = ("2-point", "3-point", "cs")
+
+
+def default_budget(method: Method, size: int) -> int:
+    """Several times the cuts that the method needs to reach full precision."""
+    return 1000 + 300 * (size + 1) * (1 if isinstance(method, Inscribed) else size + 1)
+
+
+def open_checkpoint(
+    path: PathLike | None, solver: str, domain: Domain, **known: Any
+) -> Checkpoint | None:
+    if path is None:
+        return None
+    region = {"bounds": domain.given_bounds, "radius": domain.given_radius}
+    return Checkpoint(path, solver=solver, x0=domain.x0, **region, **known)  # type: ignore[arg-type]
+
+
+class Minimizer:
+    """`minimize` turned inside out, for functions that the caller evaluates.
+
+    ``while not m.done: x = m.ask(); m.tell(x, value, subgradient)``, then read ``m.result``.
+
+    Args:
+        jac: False or None if you will tell values alone.
+        maximize: True for a concave function. The result is then that of `maximize`.
+
+    The other arguments are those of `minimize`.
+    """
+
+    _args: tuple[Any, ...] | None = None
+
+    def __init__(
+        self,
+        x0: ArrayLike,
+        *,
+        jac: bool | None = True,
+        maximize: bool = False,
+        bounds: Any = None,
+        constraints: Any = (),
+        radius: float | None = None,
+        tol: float = 1e-6,
+        noise: float | None = None,
+        method: str | Method = "auto",
+        max_evals: float | None = None,
+        max_time: float | None = None,
+        callback: Callable[[Any], object] | None = None,
+        progress: bool = False,
+        checkpoint: PathLike | None = None,
+    ) -> None:
+        if not (jac is None or isinstance(jac, bool | np.bool_)):
+            raise TypeError(f"jac must be True, False or None, got {jac!r}")
+        tol, maker, deadline = (
+            _checks.positive("tol", tol),
+            resolve_method(method),
+            Deadline.after(max_time),
+        )
+        noise = None if noise is None else _checks.positive("noise", noise, zero=True)
+        is_auto = isinstance(method, str) and method == "auto"
+        domain = Domain(x0, bounds, constraints, radius, large=is_auto and bool(jac))
+        self._shape, self._jac = domain.shape, bool(jac)
+        known = Record(domain, tol, noise, deadline)
+        rule = Auto(known, None if is_auto else maker, values_only=not jac)
+        watched = callback is not None or progress
+        budget = default_budget(maker, domain.size) * (1 if jac else 2 * domain.size + 1)
+        solver = "maximize" if maximize else "minimize"
+        self._engine = Engine(
+            Minimization(
+                known, rule, -1 if maximize else 1, rule.groups if jac else 0, watched=watched
+            ),
+            max_evals=budget if max_evals is None else max_evals,
+            max_time=max_time,
+            callback=callback,
+            progress=progress,
+            _log=open_checkpoint(checkpoint, solver, domain, noise=noise, args=self._args),
+        )
+
+    def ask(self, count: int | None = None) -> Array:
+        """The next point; or up to `count` distinct ones, which may be told in any order, or never.
+
+        They stay the same until the next `tell`.
+        """
+        points = self._engine.ask(count)
+        return points.reshape(self._shape if count is None else (-1, *self._shape))
+
+    def tell(self, x: ArrayLike, value: float | Cut | Evaluation, subgradient: Any = None) -> None:
+        """Report the function at `x`, which need not have been asked for.
+
+        A `value` that is an `Evaluation`, a `Cut`, inf or NaN needs no subgradient. Reports after
+        the end are ignored.
+        """
+        point = np.atleast_1d(_checks.real_array("x", x))
+        if point.shape != self._shape:
+            raise ValueError(f"x must have shape {self._shape}, got {point.shape}")
+        if isinstance(value, Evaluation) and not self._jac:
+            raise ValueError("value is an Evaluation, which needs jac=True")
+        self._engine.tell(point.ravel(), read_answer(value, subgradient, self._shape, self._jac))
+
+    @property
+    def done(self) -> bool:
+        """Whether the run has ended."""
+        return self._engine.done
+
+    @property
+    def result(self) -> Any:
+        """A `MinimizeResult` or a `MaximizeResult`. Before the end its status is `stopped`."""
+        return self._engine.result
+
+
+class Driven(Minimizer):
+    """A `Minimizer` that calls the function itself."""
+
+    def __init__(
+        self,
+        fun: Any,
+        x0: ArrayLike,
+        args: Any,
+        jac: Any,
+        batch: int,
+        executor: Executor | None,
+        **rest: Any,
+    ) -> None:
+        _checks.function("fun", fun)
+        if jac is None or (isinstance(jac, str) and jac in _DIFFERENCES):
+            jac = False
+        if not (isinstance(jac, bool | np.bool_) or callable(jac)):
+            raise TypeError(f"jac must be True, a callable or None, got {jac!r}")
+        jac = jac if callable(jac) else bool(jac)
+        self._rounds = _checks.count("batch", batch), optional_executor(executor)
+        self._args = _checks.extra_arguments(args)
+        super().__init__(x0, jac=jac is not False, **rest)
+        self._oracle = Objective(by_parts(fun), jac, self._args, self._shape)
+
+    def run(self) -> Any:
+        return self._engine.run(self._oracle, *self._rounds)

@@ -1,0 +1,47 @@
+"""The caller's `primal`s, averaged with the weights of a proof."""
+
+from typing import Any
+
+import numpy as np
+
+from cutplane.minimization.problem.record import Record
+from cutplane.minimization.problem.table import SOURCE
+from cutplane.minimization.proving.cancellation import normalized
+from cutplane.minimization.proving.suggestion import Suggestion
+
+
+def averaged(known: Record, suggestion: Suggestion) -> Any:
+    """None unless every evaluation with a weight gave a primal."""
+    table, suggestion = known.table, normalized(known, suggestion)
+    shares: dict[float, np.ndarray] = {}
+    terms: list[tuple[Any, Any]] = []
+    for row, weight in zip(suggestion.rows, suggestion.weights, strict=True):
+        if (part := table.parts[row]) < 0:
+            continue
+        source = table.info[row, SOURCE]
+        if (primal := table.primals.get(source)) is None:
+            return None
+        if isinstance(primal, dict):  # the pieces of a maximum, by row
+            terms.append((np.array([weight]), primal[table.ids[row]]))
+        else:
+            if source not in shares:
+                terms.append((shares.setdefault(source, np.zeros(known.parts)), primal))
+            shares[source][part] = weight
+    return _sum(terms)
+
+
+def _sum(terms: list[tuple[np.ndarray, Any]]) -> Any:
+    """Σ weights·primal, where a part i has the weight at i modulo their number."""
+    if any(primal is None for _, primal in terms):
+        return None
+    first = terms[0][1]
+    if isinstance(first, list):
+        return [
+            _sum([(weights[[i % weights.size]], primal[i]) for weights, primal in terms])
+            for i in range(len(first))
+        ]
+    if any(np.shape(primal) != first.shape for _, primal in terms):
+        raise ValueError("Evaluation's primal must have the same shape at every point")
+    if terms[0][0].size == 1:
+        return sum(weights[0] * primal for weights, primal in terms)
+    return sum((np.resize(weights, len(primal)) * primal.T).T for weights, primal in terms)

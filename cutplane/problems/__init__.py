@@ -1,1 +1,0 @@
-"""What the caller stated, the evaluations made, and their accuracy."""

@@ -1,1 +1,0 @@
-"""Searches for the weights of a proof. Nothing here is trusted."""

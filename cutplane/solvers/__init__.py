@@ -1,1 +1,0 @@
-"""The engine's clients: fixed points, minimization, feasibility and conic programs."""

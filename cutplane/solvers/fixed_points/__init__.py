@@ -1,6 +1,0 @@
-"""Fixed points of contractions, with a proved bound on the error."""
-
-from cutplane.solvers.fixed_points.result import FixedPointResult
-from cutplane.solvers.fixed_points.solver import FixedPointSolver, fixed_point
-
-__all__ = ["FixedPointResult", "FixedPointSolver", "fixed_point"]

@@ -1,1 +1,0 @@
-"""Rules that choose where to evaluate next. None can reach a proof."""
