@@ -117,12 +117,12 @@ class Interval:
 
     def sum(self, axis: int = 0) -> Interval:
         """By halves, so that the rounding grows with the logarithm of the count."""
-        ar, mid, levels = self.arithmetic, np.swapaxes(self.mid, axis, 0), 0
+        ar, mid, levels = self.arithmetic, np.moveaxis(self.mid, axis, 0), 0
         size, terms = abs(mid).sum(axis=0), len(mid)
         while len(mid) > 8:
             half, levels = len(mid) // 2, levels + 1
             mid = np.concatenate([mid[:half] + mid[half : 2 * half], mid[2 * half :]])
-        rad = np.swapaxes(self.rad, axis, 0).sum(axis=0) + (levels + len(mid)) * ar.unit * size
+        rad = self.rad.sum(axis=axis) + (levels + len(mid)) * ar.unit * size
         return ar.rounded(mid.sum(axis=0), rad, 2 * terms)
 
     def scatter(self, index: np.ndarray, count: int) -> Interval:
