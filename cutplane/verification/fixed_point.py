@@ -16,6 +16,7 @@ from cutplane.status import Status, Verdict
 from cutplane.verification.arithmetic import FLOATS, Arithmetic, Interval
 from cutplane.verification.enclosure import enclose
 from cutplane.verification.proof import (
+    ADDED,
     Flaw,
     Proof,
     array_field,
@@ -219,7 +220,20 @@ class MonotoneProof(FixedPointProof):
     """Points l ≤ u with l ≤ f(l) and f(u) ≤ u. A fixed point lies between them (Tarski, 1955).
 
     It then lies between f(l) and f(u) too. Here `errors` has a number for each entry.
+
+    Attributes:
+        region: Only where the map is *assumed* to keep to the caller's bounds. An entry of l on its
+            lower bound then cannot fall, and one of u on its upper bound cannot rise.
     """
+
+    region: Region | None = attrs.field(default=None, metadata=ADDED)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Proofs that were pickled in version 1 have no `region`."""
+        MonotoneProof.__init__(self, **state)
+
+    def _version(self) -> int:
+        return 1 if self.region is None else 2
 
     def _error_axes(self) -> int:
         return 2
@@ -229,12 +243,22 @@ class MonotoneProof(FixedPointProof):
         need(not self.layout.is_complex, "complex numbers have no order")
         need(self.points[0] <= self.points[1], "its two points are not in order")
         rise, fall = s[0] - δ[0], s[1] + δ[1]
-        need((rise.low >= 0) & (fall.high <= 0), "the map does not point into the bracket")
-        farthest = np.maximum((away[0] + rise).size, (away[1] + fall).size)
+        least, most = rise.low, fall.high
+        if self.region is not None:
+            self.region.ends(self.x.size)
+            (low, high), lower, upper = self.points, self.region.lower, self.region.upper
+            need((lower <= low) & (high <= upper), "its two points are not within the bounds")
+            # The assumption is used only where the evaluation does not contradict it.
+            on_lower = (low == lower) & ((s[0] + δ[0]).high >= 0)
+            on_upper = (high == upper) & ((s[1] - δ[1]).low <= 0)
+            least = np.where(on_lower, np.maximum(least, 0), least)
+            most = np.where(on_upper, np.minimum(most, 0), most)
+        need((least >= 0) & (most <= 0), "the map does not point into the bracket")
+        farthest = np.maximum((away[0] + ar.at(least)).size, (away[1] + ar.at(most)).size)
         return self._norm(ar.hull(-farthest, farthest)).high
 
     def _hypothesis(self) -> str:
-        return "the map is monotone"
+        return "the map is monotone" + (" and keeps to the bounds" if self.region else "")
 
 
 @stored("residual")

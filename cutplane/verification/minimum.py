@@ -20,7 +20,7 @@ from cutplane.verification.proof import (
     table,
 )
 from cutplane.verification.region import Region
-from cutplane.verification.tangents import ROUNDING, Linear, Tangents
+from cutplane.verification.tangents import ROUNDING, Cuts, Linear, Tangents
 from oracles.evaluation import Evaluation, Pieces
 from oracles.objective import as_one, by_parts, merged, read_either
 
@@ -78,11 +78,14 @@ class MinimumProof(Proof):
     weights: np.ndarray = array_field()
     parts: np.ndarray = array_field()
     part_count: int = 1
-    cuts: tuple[Tangents, ...] = ()
+    cuts: tuple[Tangents | Cuts, ...] = ()
     linear: Linear | None = None
     equalities: np.ndarray | None = array_field(default=None)
     shares: np.ndarray | None = array_field(default=None)
     level_set: LevelSet | None = None
+
+    def _version(self) -> int:
+        return 2 if any(isinstance(cuts, Cuts) for cuts in self.cuts) else 1
 
     def _sum(self, ar: Arithmetic, within: LevelSet | None) -> tuple[Interval, list[Interval]]:
         """The weighted sum as [height | slope], and rows that are at most 0 on the level set."""

@@ -13,7 +13,10 @@ import numpy as np
 from cutplane.verification.arithmetic import CAUTIOUS, EXACT, FLOATS, Arithmetic
 from oracles._arguments import extra_arguments, function
 
-FORMAT, VERSION = "cutplane-proof", 1
+FORMAT, VERSION = "cutplane-proof", 2
+
+# Marks an optional field that version 1 lacks. It is written only where it is used.
+ADDED = {"added": True}
 
 P = TypeVar("P", bound="Proof")
 T = TypeVar("T")
@@ -86,7 +89,9 @@ def stored(kind: str) -> Callable[[type[T]], type[T]]:
 def _encode(value: Any) -> Any:
     if attrs.has(type(value)):
         kind = next(kind for kind, cls in _KINDS.items() if cls is type(value))
-        fields = attrs.asdict(value, recurse=False)
+        fields = attrs.asdict(
+            value, recurse=False, filter=lambda f, v: v is not None or "added" not in f.metadata
+        )
         return {"kind": kind} | {name: _encode(field) for name, field in fields.items()}
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist() if np.isfinite(value).all() else _encode(value.tolist())
@@ -123,8 +128,8 @@ class Proof:
     errors: np.ndarray = array_field()
 
     def to_json(self) -> str:
-        """The proof as versioned JSON text, with exact numbers."""
-        header = {"format": FORMAT, "version": VERSION}
+        """The proof as JSON text with exact numbers, in the oldest version that can hold it."""
+        header = {"format": FORMAT, "version": self._version()}
         return json.dumps(header | _encode(self), separators=(",", ":"), allow_nan=False)
 
     @staticmethod
@@ -133,12 +138,16 @@ class Proof:
         try:
             data = json.loads(text)
             need(data.pop("format") == FORMAT, "it has another format")
-            need(data.pop("version") == VERSION, "it has another version; upgrade cutplane")
+            known = data.pop("version") in range(1, VERSION + 1)
+            need(known, "it has another version; upgrade cutplane")
             proof = _decode(data)
             need(isinstance(proof, Proof), "it is only part of one")
         except (*_MALFORMED, RecursionError) as error:
             raise ValueError(f"text is not a cutplane proof: {error}") from None
         return proof
+
+    def _version(self) -> int:
+        return 1
 
     def _recompute(self, ar: Arithmetic) -> Any:
         """The bound that the data give. Raises `Flaw` if they give none."""

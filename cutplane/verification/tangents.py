@@ -4,7 +4,7 @@ Each becomes a height h and a slope a, as intervals, with h + a·u at or below t
 for a constraint) at every feasible z = origin + frame @ u. Without a frame, z = origin + u.
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -66,6 +66,49 @@ class Tangents:
             )
             heights, slopes = values[stencils[:, 0]] + found[:, 0], found[:, 1:]
         return heights, slopes, ar(table("weights", self.weights, len(heights.mid), least=0))
+
+
+@stored("cuts")
+@attrs.frozen(kw_only=True, eq=False)
+class Cuts:
+    """Tangents of constraints with sparse normals, and a weight for each.
+
+    On the feasible set ``values[i] - errors[i] + g @ (z - points[at[i]]) <= 0``, for some g that is
+    within the share ``slope_errors[i]`` of each entry of normal i.
+
+    Attributes:
+        points, at: The distinct points that were asked, and for each cut the index of its own.
+        row, column, entry: The entries of the normals that are not 0.
+    """
+
+    stencils: ClassVar[None] = None
+
+    points: np.ndarray = array_field()
+    at: np.ndarray = array_field()
+    values: np.ndarray = array_field()
+    errors: np.ndarray = array_field()
+    slope_errors: np.ndarray = array_field()
+    weights: np.ndarray = array_field()
+    row: np.ndarray = array_field()
+    column: np.ndarray = array_field()
+    entry: np.ndarray = array_field()
+
+    def rows(
+        self, ar: Arithmetic, sense: int, origin: np.ndarray, frame: Any, equalities: Any
+    ) -> tuple[Interval, Interval, Interval]:
+        """As `Tangents.rows`. Without a frame there is one row, which is the weighted sum."""
+        n, values, entry = origin.size, table("values", self.values, -1), self.entry
+        m, points = values.size, table("points", self.points, -1, n)
+        row = indices("row", self.row, m, table("entry", entry, -1).size)
+        column = indices("column", self.column, n, entry.size)
+        at, λ = indices("at", self.at, len(points), m), table("weights", self.weights, m, least=0)
+        g = ar(entry)
+        g = g.widened(g * table("slope_errors", self.slope_errors, m, least=0)[row])
+        rises = (g * (ar(origin[column]) - points[at[row], column])).scatter(row, m)
+        heights = ar(values).widened(table("errors", self.errors, m, least=0)) + rises
+        if frame is None:
+            return (heights * λ).sum()[None], (g * λ[row]).scatter(column, n)[None], ar([1])
+        return heights, g.scatter(row * n + column, m * n).reshape(m, n) @ frame, ar(λ)
 
 
 def _differences(

@@ -1,4 +1,4 @@
-"""Proofs that were saved in version 1 keep opening and holding. Never write these files anew."""
+"""Proofs that were saved in any version keep opening and holding. Never write these files anew."""
 
 import json
 import re
@@ -15,7 +15,10 @@ FILES = sorted((Path(__file__).parent / "proofs").glob("*.json"))
 @pytest.mark.parametrize("file", FILES, ids=lambda file: file.stem)
 def test_it_opens_and_holds(file):
     saved, proof = json.loads(file.read_text()), Proof.from_json(file.read_text())
-    assert (saved["version"], proof.bound) == (1, float(saved["bound"]))
+    assert (saved["version"], proof.bound) == (
+        1 + file.stem.startswith("v2"),
+        float(saved["bound"]),
+    )
     for outcome in verify(proof), verify(proof, exact=True):
         assert outcome.holds, outcome.message
 
@@ -25,7 +28,7 @@ def test_every_kind_has_a_sample():
     assert kinds == set(_KINDS)
 
 
-@pytest.mark.parametrize("change", [{"version": 2}, {"format": "other"}, {"kind": "other"}])
+@pytest.mark.parametrize("change", [{"version": 3}, {"format": "other"}, {"kind": "other"}])
 def test_another_version_format_or_kind_is_refused(change):
     with pytest.raises(ValueError, match="not a cutplane proof"):
         Proof.from_json(json.dumps(json.loads(FILES[0].read_text()) | change))
