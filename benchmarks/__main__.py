@@ -1,4 +1,7 @@
-"""Runs the benchmarks, or those named: ``python -m benchmarks [topic[.table] ...]``."""
+"""Runs the benchmarks, or those named: ``python -m benchmarks [topic[.table] ...]``.
+
+``python -m benchmarks compare --help`` tells how to compare this tree with an earlier commit.
+"""
 
 import importlib
 import sys
@@ -37,5 +40,8 @@ def run(name: str) -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or USUAL:
-        run(name)
+    if sys.argv[1:2] == ["compare"]:
+        importlib.import_module("benchmarks.compare").main(sys.argv[2:])
+    else:
+        for name in sys.argv[1:] or USUAL:
+            run(name)
