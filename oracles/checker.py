@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from oracles import _arguments
-from oracles.cut import Array, Cut, as_cuts
+from oracles.cut import Array, Cut, as_cuts, dense_rows
 
 # A cut may be off by this many roundings of its terms, on top of one for each variable.
 _ROUNDINGS = 16
@@ -58,7 +58,7 @@ def check_oracle(
 
     def accepts(x: Array) -> bool:
         cuts = as_cuts(oracle(x.copy()), x.size, "oracle")
-        for cut in cuts:
+        for cut in dense_rows(cuts, x.size):
             _test_alone(x, cut, tol * spread)
             found.append((x, cut))
         if not cuts:

@@ -88,7 +88,11 @@ def read_answer(value: Any, subgradient: Any, shape: Shape, needs_subgradient: b
             return _read_evaluation(value, shape)
         if _is_cuts(value):
             cuts = value if isinstance(value, Cut) else _leading_cuts(value)
-            return as_cuts(cuts, math.prod(shape), "fun")
+            if checked := as_cuts(cuts, math.prod(shape), "fun"):
+                return checked
+            raise ValueError(
+                "fun returned a Cut of no rows; inside its domain it must give a value"
+            )
         if isinstance(value, tuple) and len(value) == 2:
             raise ValueError(
                 "fun must return a value of shape (), got a pair of shape (2,). "

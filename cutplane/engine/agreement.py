@@ -29,7 +29,10 @@ def arrays(answer: Any) -> list[np.ndarray]:
     if answer is None:
         return []
     if isinstance(answer, Cut):
-        return [np.append(answer.normal, answer.offset)]
+        normal = answer.normal
+        if isinstance(normal, np.ndarray):
+            return [np.append(normal, answer.offset)]
+        return [np.append(normal.data, answer.offset), normal.indices, normal.indptr]
     if isinstance(answer, Evaluation):
         return arrays([answer.value, answer.subgradient])
     if isinstance(answer, list | tuple):

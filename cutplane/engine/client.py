@@ -11,7 +11,7 @@ from cutplane.engine.search import Search, Task
 from cutplane.localizers.protocol import Localizer, unchecked_dimension
 from cutplane.results import Run
 from cutplane.status import Verdict
-from oracles.cut import Array, Cut, check_lengths
+from oracles.cut import Array, Cut, dense_rows
 
 R = TypeVar("R")
 R_co = TypeVar("R_co", covariant=True)
@@ -72,7 +72,7 @@ class _ClientTask(Task[R]):
     def _proposal(self) -> Iterator[Array]:
         """Lazy, so that the client proposes only when a point is wanted."""
         x = self._client.propose()
-        if cuts := self._client.screen(x):
+        if cuts := dense_rows(self._client.screen(x) or (), None):
             self._cut(cuts)
         else:
             yield x
@@ -87,9 +87,7 @@ class _ClientTask(Task[R]):
         if cuts and (localizer := self._client.localizer) is not None:
             if localizer is not self._localizer:
                 self._localizer, self._dimension = localizer, unchecked_dimension(localizer)
-            if self._dimension is not None:
-                check_lengths(cuts, self._dimension)
-            localizer.cut(cuts)
+            localizer.cut(dense_rows(cuts, self._dimension))
 
     def standing(self) -> tuple[float, float, float]:
         return self._client.standing()

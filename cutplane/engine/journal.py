@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from cutplane.engine.checkpoint import Checkpoint
 from cutplane.engine.resumption import key
 from oracles.cut import Array, Cut
 
@@ -15,9 +16,10 @@ class Journal:
         calls: The questions that were really put to an oracle.
     """
 
-    def __init__(self, *, keep: bool) -> None:
+    def __init__(self, *, keep: bool, log: Checkpoint | None = None) -> None:
         """With `keep`, answers are remembered for a copy's replay."""
-        self.calls, self._keep = 0, keep
+        self.calls, self._keep, self._log = 0, keep, log
+        self._unread: list[tuple[Array, list[Cut]]] = []
         self._answers: dict[tuple[int, bytes], list[Cut]] = {}
         self._errors = np.geterr()
 
@@ -31,3 +33,11 @@ class Journal:
         if self._keep:
             self._answers[number, key(x)] = cuts
         return cuts
+
+    def unread(self) -> list[tuple[Array, list[Cut]]]:
+        """The logged rejections that the search passed by, each point with its cuts.
+
+        They are handed over once, after the first question that the log could not answer.
+        """
+        unread, self._unread = self._unread, []
+        return unread

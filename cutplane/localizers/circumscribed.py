@@ -9,7 +9,7 @@ import numpy as np
 from cutplane._checks import EPS
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.numerics.jit import lean_kernel
-from oracles.cut import Array, Cut, check_lengths
+from oracles.cut import Array, Cut, dense_rows
 
 # What a cut did. Of several cuts' outcomes, the largest stands for them all.
 _UNCHANGED, _ROUNDING, _SHRUNK, _EMPTY = range(4)
@@ -133,10 +133,10 @@ class CircumscribedEllipsoid:
         self._center = self._state[2 * self._size]  # pickling and copying detach a view
 
     def cut(self, cuts: Sequence[Cut]) -> None:
-        if len(cuts) == 1 and cuts[0].normal.size == self._size:  # Python's own work shows here
+        cuts = dense_rows(cuts, self._size)
+        if len(cuts) == 1:  # Python's own work shows here
             outcome = _slab(self._state, cuts[0].normal, -math.inf, cuts[0].offset)
         else:
-            check_lengths(cuts, self._size)
             outcome = max((_slab(self._state, *slab) for slab in _slabs(cuts)), default=_UNCHANGED)
         if outcome != _UNCHANGED:
             self._exhausted = outcome == _ROUNDING

@@ -9,7 +9,7 @@ from cutplane._checks import EPS
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.localizers.protocol import Localizer, Method
 from cutplane.numerics.subspace import Subspace
-from oracles.cut import Array, Cut, check_lengths
+from oracles.cut import Array, Cut, dense_rows
 
 # This many of the latest cuts per dimension go to a deflated localizer; older ones are slack.
 _REPLAYED = 20
@@ -52,7 +52,7 @@ class Deflating:
         return self._inner.empty
 
     def cut(self, cuts: Sequence[Cut]) -> None:
-        check_lengths(cuts, self._rows.shape[1] - 1)
+        cuts = dense_rows(cuts, self._rows.shape[1] - 1)
         for cut in cuts:
             if self._count == len(self._rows):
                 self._rows = np.concatenate([self._rows, self._rows])

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
-from oracles.cut import Array, Cut, check_lengths
+from oracles.cut import Array, Cut, dense_rows
 
 
 def _down(value: float) -> float:
@@ -26,8 +26,7 @@ class Interval:
         self.empty = False
 
     def cut(self, cuts: Sequence[Cut]) -> None:
-        check_lengths(cuts, 1)
-        for cut in cuts:
+        for cut in dense_rows(cuts, 1):
             slope = float(cut.normal[0])
             if slope == 0:
                 self.empty |= cut.offset < 0

@@ -19,7 +19,7 @@ from cutplane.ellipsoids.inscribed.ellip import start_after_cuts
 from cutplane.ellipsoids.inscribed.f2pd import f2pd, first_multipliers
 from cutplane.ellipsoids.inscribed.subsolvers import solve
 from cutplane.localizers.rows import admit, settle, warm_start
-from oracles.cut import Array, Cut, check_lengths
+from oracles.cut import Array, Cut, dense_rows
 
 # Huang and Sikorski's Theorem 2.1: a central cut takes at least this much off the log volume.
 _PROVED_FALL = -math.log(0.843)
@@ -63,8 +63,7 @@ class Polytope:
         self._box(start)
 
     def cut(self, cuts: Sequence[Cut]) -> None:
-        check_lengths(cuts, self._size)
-        for cut in cuts:
+        for cut in dense_rows(cuts, self._size):
             if self._m == self._offsets.size:
                 self._normals, self._offsets, self._y = (
                     np.concatenate([table, table])

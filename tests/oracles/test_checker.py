@@ -53,7 +53,7 @@ def test_no_false_alarm_at_any_scale_or_shift(seed, n, scale, shift):
         (lambda x: Cut(0 * x, -1), "removes the feasible point"),
         (lambda x: [Cut(np.sign(x), 1), Cut(np.sign(x), 0.5)], "removes the feasible point"),
         (lambda x: Cut([1, 1], 1), "shape"),
-        (lambda x: [], "empty"),
+        (lambda x: Cut([np.sign(x), np.sign(x)], [1, 0.5]), "removes the feasible point"),
     ],
 )
 def test_wrong_cuts_are_caught(answer, words):
