@@ -1,11 +1,16 @@
 """Calls of one function, here or on a `concurrent.futures` executor."""
 
+import time
 import uuid
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, Future
+from itertools import compress
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+
+# Seconds between two looks at the calls of a round that has failed.
+_GLANCE = 0.02
 
 
 def optional_executor(executor: Any) -> Executor | None:
@@ -31,7 +36,7 @@ def call_all(
     """``function(*arguments)`` for each of `calls`, in their order. An exception passes through.
 
     `keep` gets the index and the result of each call, in order and as soon as it can. If a call
-    raises, those that have not started are cancelled, and `keep` still gets all that succeed.
+    raises, those known not to have started are cancelled, and `keep` gets all that succeed.
     """
     results: list[T] = []
     futures: list[Future[T]] = []
@@ -63,7 +68,15 @@ def call_all(
 def _salvage(
     futures: list[Future[T]], first: int, keep: Callable[[int, T], object], *, wait: bool
 ) -> None:
-    started = [index for index in range(first, len(futures)) if not futures[index].cancel()]
-    for index in started:
-        if (wait or futures[index].done()) and futures[index].exception() is None:
-            keep(index, futures[index].result())
+    rest = futures[first:]
+    # Dask's futures never say that they run, so `cancel` would throw away calls in progress.
+    while wait and not all(future.done() for future in rest) and not any(map(_runs, rest)):
+        time.sleep(_GLANCE)
+    started = [future.done() or not future.cancel() for future in rest]
+    for index, future in compress(enumerate(rest, first), started):
+        if (wait or future.done()) and not future.cancelled() and future.exception() is None:
+            keep(index, future.result())
+
+
+def _runs(future: Future[Any]) -> bool:
+    return hasattr(future, "running") and future.running()

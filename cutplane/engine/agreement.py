@@ -1,11 +1,15 @@
-"""Whether an evaluation that was made again repeats the logged one."""
+"""Whether an answer that was asked for again repeats the logged one."""
 
+import hashlib
+import math
 from enum import IntEnum
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from cutplane._checks import EPS
+from oracles._arguments import dense
 from oracles.cut import Array, Cut
 from oracles.evaluation import Evaluation, Pieces
 
@@ -24,15 +28,27 @@ class Agreement(IntEnum):
     SAME = 2
 
 
+def key(x: Array) -> bytes:
+    """The same for equal points, whatever the signs of their zeros."""
+    return hashlib.sha256((np.asarray(x, dtype=np.float64) + 0.0).tobytes()).digest()
+
+
+def most_repeats(logged: int) -> int:
+    """How many of its `logged` answers a resumed run may pay for again: a tenth, or three."""
+    return max(3, logged // 10)
+
+
+def only_cuts(answer: Any) -> bool:
+    return isinstance(answer, list) and all(isinstance(part, Cut) for part in answer)
+
+
 def arrays(answer: Any) -> list[np.ndarray]:
     """The numbers in `answer` on which a proof can rest."""
     if answer is None:
         return []
     if isinstance(answer, Cut):
         normal = answer.normal
-        if isinstance(normal, np.ndarray):
-            return [np.append(normal, answer.offset)]
-        return [np.append(normal.data, answer.offset), normal.indices, normal.indptr]
+        return [normal if isinstance(normal, np.ndarray) else normal.data, np.array(answer.offset)]
     if isinstance(answer, Evaluation):
         return arrays([answer.value, answer.subgradient])
     if isinstance(answer, list | tuple):
@@ -48,11 +64,29 @@ def steepness(answer: Any) -> float:
     return _largest(evaluation.subgradient)
 
 
+def value_of(answer: Any) -> float:
+    """The function's value in `answer`, or NaN if it has none."""
+    evaluation = _as_evaluation(answer)
+    return math.nan if evaluation is None else float(_whole(evaluation).value[0])
+
+
+def same_cuts(logged: list[Cut], repeated: list[Cut], slack: float = 0.0) -> bool:
+    """Whether two answers have the same rows, be they single or in blocks, dense or sparse."""
+    before, now = (list(chain.from_iterable(map(Cut.rows, cuts))) for cuts in (logged, repeated))
+    return len(before) == len(now) and all(
+        _close(np.append(dense(a.normal), a.offset), np.append(dense(b.normal), b.offset), slack)
+        for a, b in zip(before, now, strict=True)
+    )
+
+
 def compare(x: Array, logged: Any, repeated: Any, noise: float, slope_scale: float) -> Agreement:
     """How well two answers at `x` agree, if each value may be off by `noise`.
 
     A subgradient cancels near a minimum, so its rounding is taken relative to `slope_scale` too.
     """
+    if only_cuts(logged) or only_cuts(repeated):
+        same = only_cuts(logged) and only_cuts(repeated) and same_cuts(logged, repeated, 2 * noise)
+        return Agreement.SAME if same else Agreement.DIFFERENT
     old, new = _as_evaluation(logged), _as_evaluation(repeated)
     if old is None or new is None:
         before, now = arrays(logged), arrays(repeated)

@@ -63,9 +63,11 @@ class _ClientTask(Task[R]):
         self._client = client
         self._localizer: Localizer | None = None
         self._dimension: int | None = None
+        self._judged = False  # so that a new search does not ask for one step's verdict twice
 
     def search(self) -> Search[Verdict]:
-        while (verdict := self._client.verdict()) is None:
+        while self._judged or (verdict := self._client.verdict()) is None:
+            self._judged = True
             yield self._proposal()
         return verdict
 
@@ -88,6 +90,7 @@ class _ClientTask(Task[R]):
             if localizer is not self._localizer:
                 self._localizer, self._dimension = localizer, unchecked_dimension(localizer)
             localizer.cut(dense_rows(cuts, self._dimension))
+        self._judged = False
 
     def standing(self) -> tuple[float, float, float]:
         return self._client.standing()
@@ -100,8 +103,8 @@ class _ClientTask(Task[R]):
 
     def report(self, run: Run) -> R:
         localizer = self._client.localizer
-        counts = {name: getattr(localizer, name, 0) for name in ("restarts", "deflations")}
-        return self._client.report(attrs.evolve(run, **counts))
+        restarts, deflations = (getattr(localizer, name, 0) for name in ("restarts", "deflations"))
+        return self._client.report(attrs.evolve(run, restarts=restarts, deflations=deflations))
 
 
 class Engine(Driver[R]):
@@ -135,3 +138,10 @@ class Engine(Driver[R]):
             progress=progress,
             log=_log,
         )
+
+    def _learn(self, x: Array, answer: Any) -> None:
+        try:
+            super()._learn(x, answer)
+        except BaseException:  # a client proposes anew after every answer, even one it refused
+            self._stepper.abandon()
+            raise

@@ -1,6 +1,6 @@
 """Ask and tell around a search, with its budgets, history, callback and checkpoint."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from contextlib import suppress
 from typing import Any, Generic, TypeVar
@@ -28,6 +28,7 @@ MAX_SCREENED = 2_000_000
 
 _UNFINISHED = Verdict(Status.STOPPED, "The run has not finished; this is where it stands.")
 _STOPPED = Verdict(Status.STOPPED, "The callback raised StopIteration.")
+_PARTIAL = "The result so far is in this exception's partial_result."
 
 
 class Driver(Generic[R]):
@@ -67,13 +68,26 @@ class Driver(Generic[R]):
         self._result: R | None = None
         self._stopped: Verdict | None = None
         self._resumption: Resumption | None = None
+        self._bar: ProgressBar | None = None
         if log:
             log.open()
+            self._resumption = Resumption(log)
+        try:
+            self._start()
+        except BaseException as error:
+            self._keep_result(error)
+            self._close()
+            raise
+        self._bar = ProgressBar() if progress else None
+
+    def _start(self) -> None:
         with np.errstate(all=self._warnings):
             self._stepper.resume()
-        if log and self._verdict is None:
-            self._resumption = Resumption(log)
-        self._bar = ProgressBar() if progress else None
+        if resumption := self._resumption:
+            if self._verdict:
+                resumption.waiting.clear()
+            elif not resumption.waiting:  # with no witness there may still be oracles' answers
+                self._replay(resumption, ())
 
     @property
     def task(self) -> Task[R]:
@@ -121,9 +135,7 @@ class Driver(Generic[R]):
                     self._evaluate(oracle, self._batch(batch), executor)
                 self._end_round()
         except BaseException as error:
-            with suppress(Exception):  # the record may have been caught half written
-                error.partial_result = self.result  # type: ignore[attr-defined]
-                error.add_note("The result so far is in this exception's partial_result.")
+            self._keep_result(error)
             raise
         finally:
             self._close()
@@ -147,10 +159,21 @@ class Driver(Generic[R]):
         """A verdict waits for the logged evaluations that are being repeated."""
         return self._verdict is not None and not (self._resumption and self._resumption.waiting)
 
-    def _propose(self) -> None:
+    def _keep_result(self, error: BaseException) -> None:
+        """The outermost run has the last word, if the function runs a solver of its own."""
+        if self._resumption and self._resumption.refuted:  # its bound is another function's
+            return
+        with suppress(Exception):  # the record may have been caught half written
+            error.partial_result = self._report(self._caveat())  # type: ignore[attr-defined]
+            if _PARTIAL not in getattr(error, "__notes__", ()):
+                error.add_note(_PARTIAL)
+
+    def _propose(self, only_while: Callable[[], bool] | None = None) -> None:
         """Take steps until the search asks for a point, or ends."""
         stepper = self._stepper
         while not (stepper.verdict or self._stopped or (stepper.asked and not self._told)):
+            if only_while and not only_while():
+                return
             with np.errstate(all=self._warnings):
                 if self._told or stepper.interrupted:  # the rest of a batch will not be told
                     self._told = 0
@@ -251,24 +274,26 @@ class Driver(Generic[R]):
 
     def _take_repeat(self, resumption: Resumption, x: Array, answer: Any) -> None:
         self._nfev += 1
-        first = resumption.unconfirmed
         if not resumption.replayed:  # first, since the log may show the task how noisy it is
-            self._replay(resumption)
+            self._replay(resumption, resumption.evaluations())
         resumption.check(x, answer, self.task.tolerance())
-        if first and self._verdict:
+        if self._verdict:
             resumption.request(self.task.evidence())
 
-    def _replay(self, resumption: Resumption) -> None:
+    def _replay(self, resumption: Resumption, logged: Iterable[tuple[int, Array, Any]]) -> None:
         """Give the task the log, asking as the logged run asked, so that it is retraced."""
         self._replaying = True
-        for asked, x, answer in resumption.evaluations():
-            if asked:
-                self._propose()
-            if self._verdict:
-                break
-            self._draw(asked)
-            self._learn(x, answer)
-        self._replaying = False
+        try:
+            for asked, x, answer in logged:
+                if asked:
+                    self._propose()
+                if self._verdict:
+                    break
+                self._draw(asked)
+                self._learn(x, answer)
+            self._propose(only_while=lambda: resumption.retracing)
+        finally:
+            self._replaying = False
 
     def _caveat(self) -> str:
         resumption = self._resumption

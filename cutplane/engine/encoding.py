@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from oracles.cut import Array, Cut
+from oracles.cut import Array, Cut, csr
 from oracles.evaluation import Evaluation, Pieces
 
 # Short arrays stay legible. Long ones are packed: printing a float takes a hundred times longer.
 _LEGIBLE = 256
 
 _FIELDS = ("value", "subgradient", "error", "primal")
+_SPARSE_FIELDS = ("data", "indices", "indptr")
+
+_COLLECTIONS: dict[str, Any] = {"tuple": tuple, "set": set, "frozenset": frozenset, "dict": dict}
 
 
 def encode(answer: Any, pack: bool) -> Any:
@@ -21,7 +24,7 @@ def encode(answer: Any, pack: bool) -> Any:
     if answer is None or isinstance(answer, float):
         return answer
     if isinstance(answer, Cut):
-        return {"normal": encode_vector(answer.normal, pack), "offset": answer.offset}
+        return _encode_cut(answer, pack)
     if isinstance(answer, Evaluation):
         fields = {name: encode(getattr(answer, name), True) for name in _FIELDS}
         return {"parts": "maximum" if isinstance(answer, Pieces) else "sum", **fields}
@@ -44,7 +47,7 @@ def decode(data: Any) -> Any:
     if not isinstance(data, dict):
         return data
     if "normal" in data:
-        return Cut(decode_vector(data["normal"]), data["offset"])
+        return _decode_cut(data)
     if "parts" in data:
         kind = Pieces if data["parts"] == "maximum" else Evaluation
         return kind(*(decode(data[name]) for name in _FIELDS))
@@ -54,8 +57,59 @@ def decode(data: Any) -> Any:
     return np.array(data["data"], dtype=data["dtype"])[()]
 
 
+def _encode_cut(cut: Cut, pack: bool) -> dict[str, Any]:
+    normal, block = cut.normal, cut.normal.ndim == 2
+    if isinstance(normal, np.ndarray):
+        normal = encode_vector(normal, pack)
+    else:
+        fields = {name: encode(getattr(normal, name), True) for name in _SPARSE_FIELDS}
+        normal = {"shape": normal.shape, "csr": fields}
+    data = {"normal": normal, "offset": encode_vector(cut.offset, True) if block else cut.offset}
+    return data if cut.label is None else data | {"label": _encode_label(cut.label)}
+
+
+def _decode_cut(data: dict[str, Any]) -> Cut:
+    normal = data["normal"]
+    if isinstance(normal, dict) and "csr" in normal:
+        fields = tuple(decode(normal["csr"][name]) for name in _SPARSE_FIELDS)
+        normal = csr(fields, shape=tuple(normal["shape"]))
+    else:
+        normal = decode_vector(normal)
+    return Cut(normal, decode_vector(data["offset"]), _decode_label(data.get("label")))
+
+
+def _encode_label(label: Any) -> Any:
+    """Subclasses, such as named tuples, are refused: they would come back as something else."""
+    kind = type(label)
+    if label is None or kind in (bool, int, float, str):
+        return label
+    if kind is list:
+        return list(map(_encode_label, label))
+    if kind in _COLLECTIONS.values():
+        return {kind.__name__: list(map(_encode_label, label.items() if kind is dict else label))}
+    if kind is bytes:
+        return {"bytes": base64.b64encode(label).decode()}
+    if (kind is np.ndarray or isinstance(label, np.generic)) and label.dtype.kind in "biufcSU":
+        return encode(np.asarray(label), True)
+    raise TypeError(
+        f"a checkpoint cannot hold a Cut's label of type {kind.__name__}. Use numbers, strings, "
+        "NumPy arrays, or lists, tuples, sets and dictionaries of these"
+    )
+
+
+def _decode_label(data: Any) -> Any:
+    if isinstance(data, list):
+        return list(map(_decode_label, data))
+    if not isinstance(data, dict) or "dtype" in data:
+        return decode(data)
+    ((name, content),) = data.items()
+    if name == "bytes":
+        return base64.b64decode(content)
+    return _COLLECTIONS[name](_decode_label(content))
+
+
 def encode_vector(vector: Array, pack: bool) -> Any:
-    """A vector of float64, which needs no dtype while it is a list."""
+    """An array of float64, which needs no dtype while it is a list."""
     return encode(vector, pack) if pack and vector.size > _LEGIBLE else vector.tolist()
 
 

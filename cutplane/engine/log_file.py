@@ -9,6 +9,7 @@ import json
 import os
 import shutil
 import sys
+import time
 import weakref
 import zlib
 from collections.abc import Iterator
@@ -29,6 +30,11 @@ else:
 
     def _set_lock(descriptor: int, locked: bool) -> None:
         fcntl.flock(descriptor, fcntl.LOCK_EX if locked else fcntl.LOCK_UN)
+
+
+# Waiting for the disk takes longer than a cheap oracle. A kill loses nothing that was written,
+# and a power cut loses at most the answers of this long.
+_SECONDS_UNSYNCED = 1.0
 
 
 @contextmanager
@@ -61,7 +67,7 @@ class LogFile:
         self._file: BinaryIO | None = None
         self._header = b""  # as it stands in the file
         self._size = 0  # when this run last read or wrote it
-        self._joined = False
+        self._joined, self._synced = False, 0.0
         self._own = 0  # the bytes at the end that this run alone wrote
 
     def __getstate__(self) -> dict[str, Any]:
@@ -96,9 +102,9 @@ class LogFile:
                 return
             yield number, text
 
-    def append(self, record: Any) -> None:
-        """Add a line, and wait until it is on disk."""
-        file, line = self._current(), as_line(record)
+    def append(self, line: bytes, *, urgent: bool = True) -> None:
+        """Add whole lines, and if they are `urgent` wait until they are on disk."""
+        file = self._current()
         with _locked(file):
             size = file.seek(0, os.SEEK_END)
             if size != self._size and not self._joined:
@@ -107,7 +113,7 @@ class LogFile:
             if size != self._size or not self._joined:
                 self._repair(file, size)
                 self._joined, self._own = True, 0
-            self._write(file, line)
+            self._write(file, line, urgent=urgent)
             self._own += len(line)
 
     def retract(self) -> None:
@@ -170,15 +176,23 @@ class LogFile:
                 whole -= len(line)
         raise self.refusal("was overwritten during the run")
 
-    def _write(self, file: BinaryIO, line: bytes) -> None:
+    def _write(self, file: BinaryIO, line: bytes, *, urgent: bool = True) -> None:
         rest = memoryview(line)
         while rest:
             rest = rest[file.write(rest) :]
-        os.fsync(file.fileno())
+        if urgent or abs(time.monotonic() - self._synced) > _SECONDS_UNSYNCED:
+            os.fsync(file.fileno())
+            self._synced = time.monotonic()
         self._size = file.seek(0, os.SEEK_END)
 
     @staticmethod
     def _lines(file: BinaryIO) -> Iterator[bytes]:
-        with open(file.fileno(), "rb", buffering=2**16, closefd=False) as reader:
-            reader.seek(0)
-            yield from reader
+        """Other reads and writes may move the file's position between two lines."""
+        position = 0
+        while True:
+            with open(file.fileno(), "rb", buffering=2**16, closefd=False) as reader:
+                reader.seek(position)
+                lines, position = reader.readlines(2**16), reader.tell()
+            if not lines:
+                return
+            yield from lines

@@ -1,15 +1,26 @@
 """What a resumed run takes from its log, and the evaluations that it repeats to check it."""
 
-import hashlib
 import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from cutplane.engine.agreement import Agreement, arrays, compare, steepness
+from cutplane.engine.agreement import (
+    Agreement,
+    arrays,
+    compare,
+    key,
+    most_repeats,
+    only_cuts,
+    steepness,
+)
 from cutplane.engine.checkpoint import Checkpoint, Record
-from oracles.cut import Array, Cut
+from oracles.cut import Array
+
+# A tangent this many times steeper than all that are repeated takes the last one's place. Those of
+# a penalty have little weight in a proof, yet they alone show that the penalty has changed.
+_STEEPER = 2.0
 
 _MISMATCH = (
     "belongs to another problem: the function no longer gives a logged answer "
@@ -17,41 +28,40 @@ _MISMATCH = (
 )
 
 
-def key(x: Array) -> bytes:
-    """The same for equal points, whatever the signs of their zeros."""
-    return hashlib.sha256((np.asarray(x, dtype=np.float64) + 0.0).tobytes()).digest()
-
-
-def _has_values(answer: Any) -> bool:
-    """Whether a logged `answer` holds more than cuts."""
-    return not isinstance(answer, list) or not all(isinstance(part, Cut) for part in answer)
-
-
 class Resumption:
     """The log's evaluations are taken on trust until the function has given them again.
 
-    One, the witness, is repeated before anything is written. Those of the proof follow at the end.
+    One, the witness, is repeated before anything is written. The weightiest in the proof follow
+    at the end, up to `most_repeats` in all.
 
     Attributes:
         waiting: The logged evaluations to repeat now, by the `key` of their point.
         replayed: Whether `evaluations` has been read.
-        unconfirmed: Whether the witness has yet to be repeated.
+        refuted: Whether the last repeat showed the log to be of another function.
     """
 
     def __init__(self, log: Checkpoint) -> None:
         self._log = log
         self._trusted: dict[bytes, list[int]] = {}  # the lines of each point
+        self._slopes: dict[bytes, float] = {}
         self._skipped: set[int] = set()
-        self._slope_scale, self._last_line = 0.0, 0
+        self._slope_scale, self._last_line, self._count = 0.0, 0, 0
         witness = self._survey()
         self.waiting = {} if witness is None else {key(witness.x): [witness]}
-        self.replayed, self.unconfirmed = False, witness is not None
-        self._required = next(iter(self.waiting), None)
+        self.replayed = self.refuted = False
+        self._required, self._requested = next(iter(self.waiting), None), set(self.waiting)
+        if self._count:
+            log.resume(hold=witness is not None)
 
     @property
     def trusts(self) -> bool:
-        """Whether any replayed evaluation has not been repeated."""
-        return bool(self._trusted)
+        """Whether any answer may have been taken from the log and not repeated."""
+        return bool(self._trusted or (self._log.answers and self._log.answers.trusts))
+
+    @property
+    def retracing(self) -> bool:
+        """Whether the search is still following the oracles' logged answers."""
+        return bool(self._log.answers and self._log.answers.retracing)
 
     def _survey(self) -> Record | None:
         """Choose the witness, and skip the NaNs that ended a call: they may not happen again."""
@@ -62,12 +72,13 @@ class Resumption:
                 self._skipped.update(nan.line for nan in failed)
             if record.resumed or (record.asked and not failing):
                 failed = []
+            self._count += 1
             failing = failing and not record.asked
             self._last_line, numbers = record.line, arrays(record.answer)
             if all(np.isfinite(part).all() for part in numbers):
                 self._slope_scale = self._slope_scale or steepness(record.answer)
                 # A cut tells only of the domain, which another objective may share.
-                if _has_values(record.answer) or not (witness and _has_values(witness.answer)):
+                if not only_cuts(record.answer) or not witness or only_cuts(witness.answer):
                     witness = record
             elif any(np.isnan(part).any() for part in numbers):
                 failed, failing = [*failed, record], True
@@ -80,7 +91,8 @@ class Resumption:
         for record in self._log.records(range(self._last_line + 1)):
             asked = record.asked or asked
             if record.line not in self._skipped:
-                self._trusted.setdefault(key(record.x), []).append(record.line)
+                self._trusted.setdefault(point := key(record.x), []).append(record.line)
+                self._slopes[point] = steepness(record.answer)
                 yield asked, record.x, record.answer
                 asked = 0
 
@@ -101,7 +113,8 @@ class Resumption:
             if lines := sorted(set(self._trusted.pop(point, [])) - repeated):
                 self._trusted[point] = lines
         del self.waiting[point]
-        self._required, self.unconfirmed = None, False
+        self._required, self.refuted = None, False
+        self._log.release()
 
     def _agreement(self, point: bytes, answer: Any, noise: float) -> Agreement:
         agreement = min(
@@ -111,25 +124,38 @@ class Resumption:
         if agreement is Agreement.DIFFERENT:
             # It comes first from now on, so that no later answer can pass over the mismatch.
             self._required, self.waiting = point, {point: self.waiting[point]} | self.waiting
+            self.refuted = True
             self._log.retract()
             raise self._log.refusal(_MISMATCH)
         return agreement
 
     def request(self, evidence: Array | None) -> None:
-        """Wait for repeats of those points of `evidence` that are on trust."""
-        points = self._on_trust(evidence)
-        if lines := {line for point in points for line in self._trusted[point]}:
-            for record in self._log.records(lines):
-                if (point := key(record.x)) in points:
-                    self.waiting.setdefault(point, []).append(record)
+        """Wait for repeats of the first points of `evidence` that are on trust."""
+        fresh = [point for point in _keys(evidence) if point not in self._requested]
+        fresh = [point for point in fresh if point in self._trusted]
+        if points := fresh[: most_repeats(self._count) - len(self._requested)]:
+            steepest = max(fresh, key=self._slopes.__getitem__)
+            usual = max(self._slopes.get(point, 0.0) for point in (*self._requested, *points))
+            if self._slopes[steepest] > _STEEPER * usual:
+                points[-1] = steepest
+            self._requested.update(points)
+            records = list(self._log.records({n for point in points for n in self._trusted[point]}))
+            for point in points:
+                self.waiting[point] = [r for r in records if r.line in self._trusted[point]]
 
     def caveat(self, evidence: Array | None) -> str:
         """The sentence that a message needs if part of `evidence` is on trust."""
-        count = len(self._on_trust(evidence))
-        if not count:
+        points, answers = _keys(evidence), self._log.answers
+        counts = {
+            "evaluation": len(self._trusted.keys() & points),
+            "oracle answer": answers.on_trust(points) if answers else 0,
+        }
+        taken = [f"{n} {noun}" if n == 1 else f"{n} {noun}s" for noun, n in counts.items() if n]
+        if not taken:
             return ""
-        noun = "evaluation" if count == 1 else "evaluations"
-        return f" The proof takes {count} {noun} from the checkpoint on trust."
+        things = " and ".join(taken)
+        return f" The proof takes {things} from the checkpoint on trust; {self._log.remedy}."
 
-    def _on_trust(self, evidence: Array | None) -> set[bytes]:
-        return set() if evidence is None else self._trusted.keys() & map(key, evidence)
+
+def _keys(points: Array | None) -> list[bytes]:
+    return [] if points is None else list(dict.fromkeys(map(key, points)))

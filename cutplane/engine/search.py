@@ -53,12 +53,13 @@ class Task(Protocol[R_co]):
 
     def afresh(self) -> Self:
         """The same problem with an empty record. Only tasks for ask and tell need this."""
-        raise NotImplementedError
+        raise TypeError(f"{type(self).__name__} cannot be copied by replay")
 
     def evidence(self) -> Array | None:
-        """The evaluated points on which the proof rests, as they were told, the weightiest first.
+        """The points on which the proof rests, as they were told: the best, then the weightiest.
 
-        A resumed run repeats some of those that it only read from its checkpoint.
+        They include those at which oracles gave its cuts. A resumed run repeats the first few
+        evaluations that it only read from its checkpoint, and counts the rest.
         """
         return None
 

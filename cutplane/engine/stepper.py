@@ -13,9 +13,15 @@ from oracles.cut import Array
 R = TypeVar("R")
 
 # The answers kept for copies may hold this many numbers (512 MB), as a record may.
-_MOST_NUMBERS = 2**26
+MOST_NUMBERS = 2**26
 
 _NOTHING: Iterator[Array] = iter(())
+
+
+def _as_raised(error: BaseException) -> BaseException:
+    """A generator turns a StopIteration from the caller's code into a RuntimeError."""
+    turned = isinstance(error, RuntimeError) and error.args == ("generator raised StopIteration",)
+    return error.__cause__ if turned and error.__cause__ else error
 
 
 class Stepper(Generic[R]):
@@ -56,9 +62,9 @@ class Stepper(Generic[R]):
             self.verdict = end.value
         except Ended as end:
             self.verdict = end.verdict
-        except BaseException:
-            self._search = self._transcript = None
-            raise
+        except BaseException as error:
+            self.abandon()
+            raise _as_raised(error)  # noqa: B904 (it keeps its own cause)
         else:
             if isinstance(request, np.ndarray):
                 self.asked = [request]
@@ -81,9 +87,14 @@ class Stepper(Generic[R]):
                         break
         except Ended as end:
             self.verdict = end.verdict
-        except BaseException:
-            self._search = self._transcript = None
-            raise
+        except BaseException as error:
+            self.abandon()
+            raise _as_raised(error)  # noqa: B904 (it keeps its own cause)
+
+    def abandon(self) -> None:
+        """Give up the search in progress. The next one starts from the task's record."""
+        self._search = self._transcript = None
+        self.asked, self._more = [], _NOTHING
 
     def take(self, x: Array, answer: Any) -> None:
         try:
@@ -93,7 +104,7 @@ class Stepper(Generic[R]):
         if self._transcript is not None:
             self._transcript.append(("take", x, answer))
             self._numbers += x.size + sum(array.size for array in arrays(answer))
-            if self._numbers > _MOST_NUMBERS:
+            if self._numbers > MOST_NUMBERS:
                 self._transcript = None
 
     def __getstate__(self) -> dict[str, Any]:

@@ -1,37 +1,35 @@
-"""A small client with every optional method, and a function for it."""
+"""Small tasks that use every part of the engine, and a function for them."""
 
 import numpy as np
 
-from cutplane import Client, Engine, Status, Verdict
+from cutplane import Status, Verdict
 from cutplane.engine.checkpoint import Checkpoint
+from cutplane.engine.driver import Driver
+from cutplane.engine.search import Ended, Task
 
 
 def kinked(x):
     return float(np.abs(x - 0.3).sum()), np.sign(x - 0.3)
 
 
-class Sampling(Client):
+class Sampling(Task):
     """Tries random points until it has `needed` answers. Its proof is the first `used` of them."""
 
-    def __init__(self, needed=12, used=4, size=2, found_noise=0.0):
+    def __init__(self, needed=12, used=2, size=2, found_noise=0.0):
         self.needed, self.used, self.size, self.found_noise = needed, used, size, found_noise
         self.rng, self.points, self.answers = np.random.default_rng(0), [], []
 
-    def propose(self):
-        return self.rng.random(self.size)
+    def search(self):
+        while True:
+            yield (self.rng.random(self.size) for _ in range(1000))
 
-    def propose_more(self, count):
-        return list(self.rng.random((count, self.size)))
-
-    def cuts(self, x, answer):
+    def take(self, x, answer):
         self.points.append(x)
         self.answers.append(answer)
-        return ()
-
-    def verdict(self):
-        if self.answers and self.answers[-1] is np.nan:
-            return Verdict(Status.NON_FINITE, "NaN.")
-        return Verdict(Status.SOLVED, "Enough.") if len(self.points) >= self.needed else None
+        if answer is np.nan:
+            raise Ended(Verdict(Status.NON_FINITE, "NaN."))
+        if len(self.points) >= self.needed:
+            raise Ended(Verdict(Status.SOLVED, "Enough."))
 
     def evidence(self):
         return np.array(self.points[: self.used]) if self.points else None
@@ -46,12 +44,19 @@ class Sampling(Client):
         return run
 
 
-def logged(path, client=None, noise=None, args=None, **options):
-    """An engine whose checkpoint is at `path`."""
-    log = Checkpoint(
-        path, solver="sampling", x0=np.zeros(2), bounds=None, radius=None, noise=noise, args=args
+def driver(task=None, max_evals=100_000, **options):
+    return Driver(task or Sampling(), max_evals=max_evals, **options)
+
+
+def checkpoint(path, noise=None, args=None, solver="sampling"):
+    return Checkpoint(
+        path, solver=solver, x0=np.zeros(2), bounds=None, radius=None, noise=noise, args=args
     )
-    return Engine(client or Sampling(), _log=log, **options)
+
+
+def logged(path, task=None, noise=None, args=None, **options):
+    """A driver whose checkpoint is at `path`."""
+    return driver(task, log=checkpoint(path, noise, args), **options)
 
 
 def records(path):

@@ -2,20 +2,21 @@
 
 import multiprocessing
 import threading
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
 import pytest
 
 from cutplane import Engine, Status
-from tests.engine.sampling import Sampling, kinked, logged, records
+from tests.engine.sampling import Sampling, driver, kinked, logged, records
 from tests.engine.test_loop import Box, Guessing, too_high
 
 
-@contextmanager
-def dask_executor():
+@pytest.fixture(scope="module")
+def dask():
     distributed = pytest.importorskip("distributed")
     settings = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "n_workers": 2}
     with (
@@ -28,12 +29,11 @@ def dask_executor():
 EXECUTORS = {
     "threads": ThreadPoolExecutor,
     "processes": partial(ProcessPoolExecutor, 2, multiprocessing.get_context("spawn")),
-    "dask": dask_executor,
 }
 
 
 def test_the_points_stay_until_a_tell_and_fit_the_budget():
-    engine = Engine(Sampling(), max_evals=7)
+    engine = driver(max_evals=7)
     first, three, five = engine.ask(), engine.ask(3), engine.ask(5)
     assert len(np.unique(five, axis=0)) == 5
     np.testing.assert_array_equal(five[:3], three)
@@ -49,21 +49,25 @@ def test_a_client_with_one_point_a_round_takes_any_batch():
     assert Engine(Guessing(Box)).run(too_high, batch=4)[0].success
 
 
-@pytest.mark.parametrize("name", EXECUTORS)
-def test_every_executor_gives_the_same_run(name):
+@pytest.mark.parametrize("name", [*EXECUTORS, "dask"])
+def test_every_executor_gives_the_same_run(name, request):
     here, there = Sampling(), Sampling()
-    alone = Engine(here).run(kinked, batch=5)
-    with EXECUTORS[name]() as executor:
-        shared = Engine(there).run(kinked, batch=5, executor=executor)
+    alone = driver(here).run(kinked, batch=5)
+    with (
+        EXECUTORS[name]()
+        if name in EXECUTORS
+        else nullcontext(request.getfixturevalue(name)) as executor
+    ):
+        shared = driver(there).run(kinked, batch=5, executor=executor)
     assert (shared.success, shared.nit, shared.nfev) == (True, 12, 15)
     assert alone.nfev == 15
     np.testing.assert_array_equal(there.points, here.points)
 
 
 def test_a_budget_ends_the_run_only_between_rounds():
-    run = Engine(Sampling(), max_evals=7).run(kinked, batch=5)
+    run = driver(max_evals=7).run(kinked, batch=5)
     assert (run.status, run.nit, run.nfev) == (Status.MAX_EVALS, 7, 7)
-    run = Engine(Sampling(), max_time=0).run(kinked, batch=5)
+    run = driver(max_time=0).run(kinked, batch=5)
     assert (run.status, run.nit, run.nfev) == (Status.MAX_TIME, 5, 5)
 
 
@@ -79,7 +83,7 @@ def test_a_budget_ends_the_run_only_between_rounds():
 )
 def test_wrong_settings_are_named(wrong):
     with pytest.raises((TypeError, ValueError), match=next(iter(wrong))):
-        Engine(Sampling()).run(kinked, **wrong)
+        driver().run(kinked, **wrong)
 
 
 @pytest.mark.parametrize("failure", [ZeroDivisionError, StopIteration])
@@ -99,9 +103,37 @@ def test_the_rest_of_a_failed_batch_is_kept(tmp_path, failure):
     assert logged(path, max_evals=1).run(kinked).nit == 3
 
 
+def test_dask_keeps_the_running_calls_of_a_failed_batch(tmp_path, dask):
+    engine = logged(path := tmp_path / "log")
+    doomed = engine.ask(4)[0]
+
+    def fragile(x):
+        if (x == doomed).all():
+            raise ZeroDivisionError
+        time.sleep(0.3)
+        return kinked(x)
+
+    with pytest.raises(ZeroDivisionError):
+        engine.run(fragile, batch=4, executor=dask)
+    assert records(path) == 3
+
+
+def test_the_queued_calls_of_a_failed_batch_are_cancelled():
+    calls = []
+
+    def fragile(x):
+        calls.append(x)
+        time.sleep(0.2 * (len(calls) > 1))
+        return kinked(x) if len(calls) > 1 else 1 / 0
+
+    with ThreadPoolExecutor(1) as pool, pytest.raises(ZeroDivisionError) as failure:
+        driver().run(fragile, batch=8, executor=pool)
+    assert failure.value.partial_result.nfev == len(calls) - 1 <= 2
+
+
 def test_a_batched_run_is_retraced(tmp_path):
     whole, resumed = Sampling(20, used=0), Sampling(20, used=0)
-    Engine(whole).run(kinked, batch=4)
+    driver(whole).run(kinked, batch=4)
     logged(tmp_path / "log", Sampling(20), max_evals=8).run(kinked, batch=4)
     assert logged(tmp_path / "log", resumed).run(kinked, batch=4).nfev == 1 + 12
     np.testing.assert_array_equal(resumed.points, whole.points)
@@ -109,8 +141,8 @@ def test_a_batched_run_is_retraced(tmp_path):
 
 def test_a_nan_inside_a_batch_is_never_replayed(tmp_path):
     class Strict(Sampling):
-        def cuts(self, x, answer):
-            return super().cuts(x, np.nan if np.isnan(answer[0]) else answer)
+        def take(self, x, answer):
+            super().take(x, np.nan if np.isnan(answer[0]) else answer)
 
     path, values = tmp_path / "log", iter([1.0] * 5 + [np.nan, 1.0, 1.0])
     failed = logged(path, Strict()).run(lambda x: (next(values), None), batch=4)

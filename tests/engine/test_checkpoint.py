@@ -125,6 +125,18 @@ def test_every_format_version_of_a_conic_program_still_opens(version, path):
     assert disc_program(checkpoint=path).success
 
 
+def test_a_long_log_spares_most_of_its_evaluations(path):
+    """The snippet of the first release's manual."""
+
+    def slow(x):
+        return np.abs(x - [1, 2, 3]).max() + x @ x / 10
+
+    minimize(slow, [0, 0, 0], checkpoint=path, max_evals=100)
+    rest = minimize(slow, [0, 0, 0], checkpoint=path)
+    assert rest.success
+    assert rest.nit > rest.nfev
+
+
 def test_maxquad_after_a_real_kill(path):
     program = f"""
 import os, cutplane

@@ -43,11 +43,17 @@ def same(a, b):
         return type(a) is type(b) and same(
             *([getattr(v, n) for n in a.__match_args__] for v in (a, b))
         )
+    if scipy.sparse.issparse(a):
+        return scipy.sparse.issparse(b) and same(a.toarray(), b.toarray())
     if isinstance(a, list | tuple):
         return len(a) == len(b) and all(map(same, a, b))
     if a is None:
         return b is None
-    return np.asarray(a).dtype == np.asarray(b).dtype and np.array_equal(a, b, equal_nan=True)
+    return (
+        np.shape(a) == np.shape(b)
+        and np.asarray(a).dtype == np.asarray(b).dtype
+        and np.array_equal(a, b, equal_nan=True)
+    )
 
 
 @given(
@@ -63,7 +69,8 @@ def test_every_kind_of_answer_is_read_back_exactly(tmp_path_factory, primal, siz
     answers = [
         kind(x[:2], np.array([x, -x]), np.zeros(2), primal),
         kind(x[:2].astype("f4"), None, np.ones(2), [None, primal]),
-        [Cut(x, 1.0)],
+        [Cut(x, 1.0), Cut([x, -x], [1, 2], [primal, None]), Cut([x], [1])],
+        [Cut(scipy.sparse.csr_array([x, 0 * x]), [1, 2]), Cut(scipy.sparse.csr_array([x]), 1, 7)],
         (np.inf, None),
         x,
     ]
@@ -84,7 +91,7 @@ def sample_parts(x):
 def test_the_sample_with_parts_still_opens_whole(path):
     shutil.copy(SAMPLES / "v2-parts.log", path)
     client = Sampling()
-    assert logged(path, client, noise=1e-6, args=(2, len)).run(sample_parts).nfev == 1 + 8 + 3
+    assert logged(path, client, noise=1e-6, args=(2, len)).run(sample_parts).nfev == 1 + 8 + 2
     assert same(client.answers, list(map(sample_parts, client.points)))
 
 
@@ -204,4 +211,4 @@ def test_an_engine_with_a_checkpoint_pickles_at_every_step(path):
     engine = logged(path, max_time=60)
     while not engine.done:
         engine = step(pickle.loads(pickle.dumps(engine)))
-    assert (engine.result.message, engine.result.nfev, replayed(path)) == ("Enough.", 12, 12)
+    assert (engine.result.message, engine.result.nfev, replayed(path)) == ("Enough.", 10, 12)

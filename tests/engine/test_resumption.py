@@ -26,11 +26,39 @@ def changed(value=0.0, slope=0.0, fun=kinked):
 
 
 @pytest.mark.parametrize("batch", [1, 3])
-@pytest.mark.parametrize(("first", "calls"), [(6, 1 + 6 + 4), (12, 1 + 4), (3, 1 + 9 + 2)])
-def test_each_logged_point_of_the_proof_is_repeated_once(path, batch, first, calls):
+@pytest.mark.parametrize(("first", "calls"), [(6, 1 + 6 + 2), (12, 1 + 2), (3, 1 + 9 + 2)])
+def test_each_logged_point_of_a_small_proof_is_repeated_once(path, batch, first, calls):
     logged(path, max_evals=first).run(kinked, batch)
     run = logged(path).run(kinked, batch)
     assert (run.success, run.message, run.nfev, records(path)) == (True, "Enough.", calls, 12)
+
+
+@pytest.mark.parametrize(("size", "repeats"), [(12, 3), (39, 3), (75, 7)])
+def test_a_tenth_of_the_log_is_repeated_in_the_order_of_the_evidence(path, size, repeats):
+    class Backwards(Sampling):
+        def evidence(self):
+            return np.array(self.points[::-2])
+
+    logged(path, Sampling(size)).run(kinked)
+    task, asked = Backwards(size), []
+    run = logged(path, task).run(lambda x: asked.append(x) or kinked(x))
+    np.testing.assert_array_equal(asked, task.evidence()[:repeats])
+    assert run.success
+    assert f"takes {len(task.evidence()) - repeats} evaluations" in run.message
+    assert "verify" in run.message
+
+
+def test_a_changed_penalty_shows_in_a_tangent_of_little_weight(path):
+    def penalized(weight):
+        return lambda x: (kinked(x)[0], kinked(x)[1] * (weight if (x == SECOND).all() else 1))
+
+    class Backwards(Sampling):
+        def evidence(self):
+            return np.array(self.points[::-1])
+
+    logged(path).run(penalized(100))
+    with pytest.raises(ValueError, match="another problem"):
+        logged(path, Backwards()).run(penalized(1))
 
 
 def test_the_repeats_come_through_ask_and_tell(path):
@@ -41,7 +69,7 @@ def test_the_repeats_come_through_ask_and_tell(path):
         sizes.append(len(points := engine.ask(3)))
         for x in points[::-1]:
             engine.tell(x, kinked(x))
-    assert (engine.result.success, engine.result.message, sizes) == (True, "Enough.", [1, 3, 3, 1])
+    assert (engine.result.success, engine.result.message, sizes) == (True, "Enough.", [1, 3, 2])
 
 
 @pytest.mark.parametrize("change", [{"value": 1e-9}, {"slope": 1e-9}, {"value": np.nan}])
@@ -58,8 +86,9 @@ def test_a_mismatch_raises_and_never_becomes_a_success(path, change, batch):
 def test_a_late_mismatch_leaves_the_log_to_the_first_problem(path):
     logged(path, max_evals=6).run(kinked)
     before = path.read_bytes()
-    with pytest.raises(ValueError, match="another problem"):
+    with pytest.raises(ValueError, match="another problem") as refusal:
         logged(path).run(changed(value=1))
+    assert not hasattr(refusal.value, "partial_result")
     assert path.read_bytes() == before
     assert logged(path).run(kinked).success
 
@@ -67,14 +96,14 @@ def test_a_late_mismatch_leaves_the_log_to_the_first_problem(path):
 @pytest.mark.parametrize(
     ("first", "budget", "status", "left"),
     [
-        (12, {"max_evals": 3}, Status.SOLVED, 2),
+        (12, {"max_evals": 2}, Status.SOLVED, 3),
         (12, {"max_time": 0}, Status.SOLVED, 4),
         (6, {"max_evals": 2}, Status.MAX_EVALS, 4),
     ],
 )
 def test_the_message_counts_what_a_budget_leaves_on_trust(path, first, budget, status, left):
     logged(path, max_evals=first).run(kinked)
-    run = logged(path, **budget).run(kinked)
+    run = logged(path, Sampling(used=4), **budget).run(kinked)
     assert (run.status, run.nfev) == (status, budget.get("max_evals", 1))
     assert f"takes {left} evaluations from the checkpoint on trust" in run.message
 
@@ -84,7 +113,7 @@ def test_a_callback_that_stops_the_run_stops_the_repeats(path):
         raise StopIteration
 
     logged(path, max_evals=6).run(kinked)
-    run = logged(path, callback=stop).run(kinked)
+    run = logged(path, Sampling(used=4), callback=stop).run(kinked)
     assert (run.status, run.nfev) == (Status.STOPPED, 2)
     assert "4 evaluations" in run.message
 
