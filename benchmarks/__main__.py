@@ -4,6 +4,7 @@
 """
 
 import importlib
+import os
 import sys
 from unittest import SkipTest
 
@@ -40,6 +41,7 @@ def run(name: str) -> None:
 
 
 if __name__ == "__main__":
+    os.environ["CUTPLANE_COMPILE"] = "1"  # so that one run warms every kernel that it uses
     if sys.argv[1:2] == ["compare"]:
         importlib.import_module("benchmarks.compare").main(sys.argv[2:])
     else:

@@ -74,9 +74,7 @@ def _outcomes(text: bytes) -> Outcomes:
 def _earlier(commit: str, groups: Sequence[str], cached: bool) -> list[Outcomes]:
     tree = _unpacked(commit)
     sources = [ROOT / "benchmarks" / "suite.py", *sorted(ROOT.glob("tests/problems/*.py"))]
-    # A tree's own switches follow the problems, and do not change them.
-    texts = (path.read_bytes().partition(b"if __name__")[0] for path in sources)
-    problems = hashlib.sha256(b"".join(texts)).hexdigest()[:12]
+    problems = hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:12]
     files = {group: tree / f"{group}-{problems}.json" for group in groups}
     missing = [group for group in groups if not (cached and files[group].exists())]
     for group, outcomes in zip(missing, _solved_in(tree, missing), strict=True):

@@ -141,6 +141,17 @@ def maps(method: str) -> Solves:
     yield "one variable", _fixed_point(contractions.family("tanh", 1))
 
 
+def lines(method: str) -> Solves:
+    for name, q in product(contractions.FAMILIES, (0.5, 0.99, 1 - 1e-6)):
+        yield f"{name} q={q}", _fixed_point(contractions.family(name, 1, q=q))
+
+
+def quick(method: str) -> Solves:
+    """Maps that plain iteration solves."""
+    for name, n in product(contractions.FAMILIES, (3, 30)):
+        yield f"{name} n={n}", _fixed_point(contractions.family(name, n, q=0.9))
+
+
 def workloads(method: str) -> Solves:
     """The iterations that people run."""
     makers = (
@@ -190,6 +201,8 @@ GROUPS: dict[str, Callable[[str], Solves]] = {
     **{f"minimize.{method}.{kind.__name__}": kind for method in LARGEST for kind in _MINIMA},
     **{f"find_point.{method}.points": points for method in LARGEST},
     **{f"fixed_point.{method}.maps": maps for method in LARGEST},
+    **{f"fixed_point.{method}.lines": lines for method in ("auto", "ben")},
+    **{f"fixed_point.{method}.quick": quick for method in ("auto", "banach")},
     "fixed_point.auto.workloads": workloads,
     **{f"solve_conic.{method}.programs": programs for method in ("auto", "circumscribed")},
 }
@@ -214,7 +227,7 @@ def run(group: str) -> dict[str, tuple[str, int, float]]:
 
 
 if __name__ == "__main__":
-    # Interpreted kernels would be timed in place of compiled ones. Commits differ in the switch.
+    # Interpreted kernels must not be timed, and early commits do not read CUTPLANE_COMPILE.
     with suppress(ImportError):
         from cutplane.numerics import jit
 
