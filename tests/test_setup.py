@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 
 import cutplane
+from benchmarks import startup
+from cutplane.numerics import jit
 
 ROOT = Path(__file__).parents[1]
 
@@ -43,20 +45,43 @@ assert cutplane.solve_conic([1, 2], *disc).success
     assert (done.returncode, done.stderr) == (0, "")
 
 
-def test_a_cold_start_makes_the_evaluations_of_compiled_code(tmp_path):
-    program = """
-import numpy as np, cutplane
-cutplane.numerics.jit._patience = {seconds}
-A = np.random.default_rng(0).normal(size=(20, 4))
-def deviations(x):
-    print(x.tobytes().hex())
-    return abs(A @ x - 1).sum(), np.sign(A @ x - 1) @ A
-assert cutplane.minimize(deviations, np.zeros(4), jac=True).success
+def test_a_cold_start_makes_the_evaluations_of_compiled_code(tmp_path, capsys):
+    program = "\n".join(startup.programs().values())
+    never = "from cutplane.numerics import jit; jit._patience = float('inf')\n"
+    no_wait = "\nassert jit.SPENT.compiling == 0"
+    cold = python(never + program + no_wait, tmp_path, NUMBA_CACHE_DIR=str(tmp_path))
+    assert (cold.returncode, cold.stderr) == (0, "")
+    exec(program, {})
+    assert cold.stdout == capsys.readouterr().out
+
+
+# What a later Numba might do. Its own modules keep what they have imported, and so still work.
+LATER_NUMBAS = {
+    "a class goes": "numba.core.caching = types.ModuleType('caching')",
+    "a hook cannot be set": "D._compile_for_args = property(own)",
+    "a hook is ignored": "D._compile_for_args = property(own, lambda dispatcher, hook: None)",
+}
+
+
+@pytest.mark.parametrize("change", LATER_NUMBAS)
+def test_it_runs_on_the_public_numba_when_a_private_hook_changes(tmp_path, change):
+    program = f"""
+import sys, types, numba, numpy as np
+D = numba.core.registry.CPUDispatcher
+own = D._compile_for_args.__get__
+{LATER_NUMBAS[change]}
+from cutplane.numerics import dense, jit
+assert jit.hooks is None
+v = np.array([4.0, 2.0])
+dense.back_substitute(np.array([[1.0, 1.0], [0.0, 2.0]]), v, 2)
+assert v.tolist() == [3, 1] and dense.back_substitute.signatures
 """
-    cold = python(program.format(seconds=600), tmp_path, NUMBA_CACHE_DIR=str(tmp_path))
-    compiled = python(program.format(seconds=0), tmp_path)
-    assert (cold.returncode, compiled.returncode) == (0, 0)
-    assert cold.stdout == compiled.stdout
+    done = python(program, tmp_path, NUMBA_CACHE_DIR=str(tmp_path))
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_this_numba_has_the_private_hooks():
+    assert jit.hooks is not None
 
 
 @pytest.mark.parametrize("name", ["library.zip", "library.pyz"])

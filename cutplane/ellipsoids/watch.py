@@ -1,7 +1,6 @@
 """The time limit and the progress bar of one call."""
 
 import math
-import time
 
 import attrs
 
@@ -18,7 +17,7 @@ class OutOfTime(Exception):
 class Watch:
     """Counts the steps of a solve, and tells it when to stop. The default never does."""
 
-    deadline: Deadline = Deadline()  # noqa: RUF009 (it is frozen)
+    deadline: Deadline = attrs.Factory(Deadline)
     bar: ProgressBar | None = None
     tol: float = 0.0
     steps: int = 0
@@ -34,10 +33,6 @@ class Watch:
     def call_work(self) -> float:
         """The multiplications allowed in one kernel call: about 0.1 s, or 1 s if nobody looks."""
         return 2e10 if self.bar is None and self.deadline.moment == math.inf else 2e9
-
-    @property
-    def seconds_left(self) -> float:
-        return max(self.deadline.moment - time.time(), 0.0)
 
     def note(self, steps: int = 0, gap: float = math.inf) -> bool:
         """Count `steps` that led to `gap`. True if the time is up."""

@@ -8,7 +8,8 @@ import numpy as np
 
 from cutplane._checks import EPS
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
-from cutplane.numerics.jit import lean_kernel
+from cutplane.numerics.jit import tiered
+from cutplane.numerics.lanes import dot
 from oracles.cut import Array, Cut, dense_rows
 
 # What a cut did. Of several cuts' outcomes, the largest stands for them all.
@@ -18,7 +19,7 @@ _UNCHANGED, _ROUNDING, _SHRUNK, _EMPTY = range(4)
 _THINNEST_SLAB = 1e-7
 
 
-@lean_kernel
+@tiered
 def _slab(state: Array, normal: Array, low: float, high: float) -> int:
     """Replace the ellipsoid by the smallest around its part with low ≤ normal·z ≤ high.
 
@@ -32,20 +33,17 @@ def _slab(state: Array, normal: Array, low: float, high: float) -> int:
         largest = max(largest, abs(normal[j]))
     if largest == 0.0:
         return _EMPTY if high < 0.0 or low > 0.0 else _UNCHANGED
-    at_center = size = width = blur = 0.0
+    size = blur = 0.0
     for j in range(n):
         a[j] = normal[j] / largest
-        at_center += a[j] * center[j]
         size += abs(a[j] * center[j])
+        dual[j] = abs(a[j])
     for i in range(n):
-        total = absolute = 0.0
         for j in range(n):
-            total += state[i, j] * a[j]
-            absolute += abs(state[i, j] * a[j])
-        p[i] = total
-        width += total * total
+            image[j] = abs(state[i, j])
+        p[i], absolute = dot(a, state[i]), dot(dual, image)
         blur += absolute * absolute
-    width = math.sqrt(width)
+    at_center, width = dot(a, center), math.sqrt(dot(p, p))
     if not 0.0 < width < math.inf:
         return _ROUNDING
     rounding = (n + 6) * EPS / 2
@@ -83,7 +81,8 @@ def _slab(state: Array, normal: Array, low: float, high: float) -> int:
             extent[j] += state[i, j] * state[i, j]
     for i in range(n):
         for j in range(n):
-            a[j] += (state[n + i, j] + (1.0 / squeeze - 1.0) * p[i] * dual[j]) ** 2
+            entry = state[n + i, j] + (1.0 / squeeze - 1.0) * p[i] * dual[j]
+            a[j] += entry * entry
     # The update's own rounding moves a point by at most `drift`, in units of the new ellipsoid.
     drift = 0.0
     for j in range(n):
@@ -122,6 +121,7 @@ class CircumscribedEllipsoid:
         self._state = np.vstack(
             [start.factor.T, np.linalg.inv(start.factor), start.center, np.zeros((5, n))]
         )
+        self._state = np.ascontiguousarray(self._state)
         self._center = self._state[2 * n]
         self._origin = start.center
         self._half_widths = np.linalg.norm(start.factor, axis=1) * (1 + n * EPS)

@@ -2,7 +2,8 @@
 
 import math
 
-from cutplane.numerics.jit import lean_kernel
+from cutplane.numerics.jit import tiered
+from cutplane.numerics.lanes import dot
 from oracles.cut import Array
 
 # Rows beyond this many radii are dropped, which holds their count near twice the dimension.
@@ -19,7 +20,7 @@ _DEEPEST, _SHALLOWEST, _SHIFT, _WEIGHT = -0.99, 0.7, 0.4, 1.5
 _LEAST_SLACK, _LEAST_PRODUCT = 0.1, 0.02
 
 
-@lean_kernel
+@tiered
 def admit(normals: Array, offsets: Array, y: Array, m: int, normal: Array, offset: float) -> int:
     """Add a cut to the first `m` rows, or tighten its twin. Returns the new count of rows.
 
@@ -50,12 +51,11 @@ def admit(normals: Array, offsets: Array, y: Array, m: int, normal: Array, offse
     return m + 1
 
 
-@lean_kernel
+@tiered
 def settle(normals: Array, offsets: Array, y: Array, b: Array, factor: Array, drop: bool) -> int:
     """Scale the frame to the ellipsoid's size and `drop` far rows. Returns the count left."""
-    n, scale, kept, lost = normals.shape[1], 0.0, 0, 0.0
-    for i in range(b.size):
-        scale += y[i] * b[i] / n
+    n, kept, lost = normals.shape[1], 0, 0.0
+    scale = dot(b, y) / n
     for i in range(n):
         for j in range(n):
             factor[i, j] *= scale
@@ -70,14 +70,14 @@ def settle(normals: Array, offsets: Array, y: Array, b: Array, factor: Array, dr
     return kept
 
 
-@lean_kernel
+@tiered
 def warm_start(A: Array, b: Array, y: Array, z: Array, center: Array, factor: Array) -> bool:
     """Guess the next centre, multipliers and slacks. False if the cuts are too deep for a guess.
 
     Each row that cuts into the ellipsoid leaves a slice of it. The centre moves into that slice,
     and the row gets the weight of a face that touches the ellipsoid.
     """
-    m, n = A.shape
+    m = len(A)
     for _ in range(4):
         deepest, depth = 0, 1.0
         for i in range(m):
@@ -89,15 +89,9 @@ def warm_start(A: Array, b: Array, y: Array, z: Array, center: Array, factor: Ar
             return False
         shift = _SHIFT * (1.0 - depth)
         for i in range(m):
-            cosine = 0.0
-            for j in range(n):
-                cosine += A[i, j] * A[deepest, j]
-            b[i] += shift * cosine
+            b[i] += shift * dot(A[i], A[deepest])
         for i in range(center.size):
-            total = 0.0
-            for j in range(n):
-                total += factor[i, j] * A[deepest, j]
-            center[i] -= shift * total
+            center[i] -= shift * dot(factor[i], A[deepest])
         y[deepest] += _WEIGHT
     for i in range(m):
         if not b[i] > 0.0:

@@ -4,15 +4,13 @@ Thin and far sets lose most of their digits on the way into a round frame. These
 them, so that a certificate computed in that frame holds for the caller's own numbers.
 """
 
-from fractions import Fraction
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numba import types
 
 from cutplane._checks import EPS
-from cutplane.numerics.jit import kernel, primitive
+from cutplane.numerics.jit import primitive, tiered
 from oracles.cut import Array
 
 # OpenBLAS wakes its threads for a product of more multiplications than this. On a busy machine
@@ -22,7 +20,8 @@ _ONE_THREAD, _MOST_PIECES = 400_000, 16
 
 def _rounded_once(a: float, b: float, c: float) -> float:
     try:
-        return float(Fraction(a) * Fraction(b) + Fraction(c))
+        (p, q), (r, s), (t, u) = a.as_integer_ratio(), b.as_integer_ratio(), c.as_integer_ratio()
+        return np.float64((p * r * u + t * q * s) / (q * s * u))
     except (OverflowError, ValueError):  # inf or NaN
         return a * b + c
 
@@ -35,10 +34,9 @@ def _fma(_context: Any, a: Any, b: Any, c: Any) -> Any:
     return types.float64(types.float64, types.float64, types.float64), emit
 
 
-@partial(kernel, reorder=False)  # reordered sums would cancel the error terms away
-def _compensated(left: Array, origin: Array, right: Array, out: Array) -> None:
+@tiered
+def _compensated(left: Array, origin: Array, right: Array, out: Array, lost: Array) -> None:
     """``out += (left − origin) @ right`` by Dot2 of Ogita, Rump & Oishi (2005)."""
-    lost = np.empty(out.shape[1])
     for i in range(left.shape[0]):
         total = out[i]
         for j in range(lost.size):
@@ -67,7 +65,8 @@ def exact_product(
     """``(left − origin) @ right + plus``, as if computed in twice the precision and rounded."""
     out = np.zeros((len(left), right.shape[1])) if plus is None else np.array(plus, order="C")
     shift = np.zeros(len(right)) if origin is None else np.array(origin)
-    _compensated(np.ascontiguousarray(left), shift, np.ascontiguousarray(right), out)
+    left, right = np.ascontiguousarray(left), np.ascontiguousarray(right)
+    _compensated(left, shift, right, out, np.empty(out.shape[1]))
     return out
 
 

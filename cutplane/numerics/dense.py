@@ -11,27 +11,27 @@ import math
 
 import numpy as np
 
-from cutplane.numerics.jit import kernel
-from cutplane.numerics.lanes import LANES, entry, fused, load, splat, store, times
+from cutplane.numerics.jit import LARGE, allocating, tiered
+from cutplane.numerics.lanes import LANES, dot, entry, fused, load, mul_add, splat, store, times
 from oracles.cut import Array
 
 # Rows of a Cholesky panel, and the depth of a pass, so that what is reused stays in the cache.
 _PANEL, _DEPTH = 32, 128
 
 
-@kernel
+@tiered
 def padded(size: int) -> int:
     """`size` rounded up to whole vectors."""
     return (size + LANES - 1) & -LANES
 
 
-@kernel
+@allocating
 def blank(rows: int, columns: int) -> Array:
     """A padded matrix of zeros. Its odd count of vectors a row spreads a column over the cache."""
     return np.zeros((padded(rows), padded(columns) | LANES))
 
 
-@kernel
+@tiered
 def multiply(
     C: Array,
     A: Array,
@@ -47,7 +47,7 @@ def multiply(
 
     Rows go by fours and columns by eights. With `upper`, tiles below the diagonal are skipped.
     """
-    factor = splat(sign)
+    factor, large = splat(sign), max(A.size, C.size) > LARGE
     for k0 in range(depth[0], depth[1], _DEPTH):
         k1 = min(k0 + _DEPTH, depth[1])
         for i0 in range(rows[0], rows[1], _PANEL):
@@ -58,19 +58,25 @@ def multiply(
                 for i in range(i0, min(last, j + LANES) if upper else last, 4):
                     c0 = c1 = c2 = c3 = splat(0.0)
                     a = i + offsets[0]
-                    for k in range(k0, k1):
+                    for k in range(k0, k1 if large else k0):
                         b = load(B, k, j + offsets[1])
                         c0 = fused(entry(A, k, a), b, c0)
                         c1 = fused(entry(A, k, a + 1), b, c1)
                         c2 = fused(entry(A, k, a + 2), b, c2)
                         c3 = fused(entry(A, k, a + 3), b, c3)
-                    store(C, i, j, fused(factor, c0, load(C, i, j)))
-                    store(C, i + 1, j, fused(factor, c1, load(C, i + 1, j)))
-                    store(C, i + 2, j, fused(factor, c2, load(C, i + 2, j)))
-                    store(C, i + 3, j, fused(factor, c3, load(C, i + 3, j)))
+                    for k in range(k0, k0 if large else k1):
+                        b = load(B, k, j + offsets[1])
+                        c0 = mul_add(entry(A, k, a), b, c0)
+                        c1 = mul_add(entry(A, k, a + 1), b, c1)
+                        c2 = mul_add(entry(A, k, a + 2), b, c2)
+                        c3 = mul_add(entry(A, k, a + 3), b, c3)
+                    store(C, i, j, mul_add(factor, c0, load(C, i, j)))
+                    store(C, i + 1, j, mul_add(factor, c1, load(C, i + 1, j)))
+                    store(C, i + 2, j, mul_add(factor, c2, load(C, i + 2, j)))
+                    store(C, i + 3, j, mul_add(factor, c3, load(C, i + 3, j)))
 
 
-@kernel
+@tiered
 def cholesky(W: Array, size: int, columns: int) -> bool:
     """Turn ``W = [K | X]`` into ``[R | R⁻ᵀX]``, where K = RᵀR is `size` × `size`.
 
@@ -98,28 +104,25 @@ def cholesky(W: Array, size: int, columns: int) -> bool:
             return False
         for j in range(i & -LANES, columns, LANES):
             v0 = times(splat(d0), load(W, i, j))
-            v1 = times(splat(d1), fused(splat(-r01), v0, load(W, i + 1, j)))
-            v2 = fused(splat(-r12), v1, fused(splat(-r02), v0, load(W, i + 2, j)))
+            v1 = times(splat(d1), mul_add(splat(-r01), v0, load(W, i + 1, j)))
+            v2 = mul_add(splat(-r12), v1, mul_add(splat(-r02), v0, load(W, i + 2, j)))
             v2 = times(splat(d2), v2)
-            v3 = fused(splat(-r13), v1, fused(splat(-r03), v0, load(W, i + 3, j)))
+            v3 = mul_add(splat(-r13), v1, mul_add(splat(-r03), v0, load(W, i + 3, j)))
             store(W, i, j, v0)
             store(W, i + 1, j, v1)
             store(W, i + 2, j, v2)
-            store(W, i + 3, j, times(splat(d3), fused(splat(-r23), v2, v3)))
+            store(W, i + 3, j, times(splat(d3), mul_add(splat(-r23), v2, v3)))
     return True
 
 
-@kernel
+@tiered
 def back_substitute(R: Array, v: Array, size: int) -> None:
     """Overwrite `v` with ``R⁻¹v``, for the upper triangle of R."""
     for i in range(size - 1, -1, -1):
-        total = 0.0
-        for j in range(np.uint64(i + 1), np.uint64(size)):
-            total += R[i, j] * v[j]
-        v[i] = (v[i] - total) / R[i, i]
+        v[i] = (v[i] - dot(R[i, i + 1 : size], v[i + 1 :])) / R[i, i]
 
 
-@kernel
+@tiered
 def eliminate(S: Array, size: int, columns: int) -> None:
     """Make the first `size` columns of S upper triangular, by row operations with pivoting."""
     for k in range(size):
@@ -135,4 +138,4 @@ def eliminate(S: Array, size: int, columns: int) -> None:
         for i in range(k + 1, size):
             ratio = splat(S[i, k] * inverse)
             for j in range(k & -LANES, columns, LANES):
-                store(S, i, j, fused(ratio, load(S, k, j), load(S, i, j)))
+                store(S, i, j, mul_add(ratio, load(S, k, j), load(S, i, j)))

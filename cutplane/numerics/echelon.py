@@ -11,7 +11,7 @@ import numpy as np
 
 from cutplane._checks import EPS
 from cutplane.numerics.blocks import Indices, Matrix, largest_entries
-from cutplane.numerics.jit import lean_kernel
+from cutplane.numerics.jit import tiered
 from oracles.cut import Array
 
 # A number is zero if it is at most this share of its terms and of its response to their rounding.
@@ -56,7 +56,7 @@ def independent(
     return pivots[:rank, 0].copy(), pivots[:rank, 1].copy()
 
 
-@lean_kernel
+@tiered
 def _reduce(
     given: Rows,
     rows: Indices,

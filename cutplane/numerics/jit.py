@@ -1,87 +1,86 @@
-"""The decorators that compile kernels."""
+"""Kernels, which are interpreted until compiling pays, and give the same bits either way.
 
-import time
+Write plain loops over arrays and numbers. Use other kernels, lanes.py, `abs`, `min`, `max` and
+`math.sqrt`, `log`, `exp`, `hypot`, `copysign` and `isfinite` freely. Write ``x * x`` for
+``x ** 2``, and use no sum or product of NumPy's: the two tiers round those differently.
+"""
+
+import math
+import os
 from collections.abc import Callable
-from functools import partial
+from contextlib import suppress
+from functools import cached_property, partial
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.cpu import CPUTargetOptions
 from numba.extending import intrinsic
 
-from cutplane.numerics.interpreter import Interpreted
-from cutplane.numerics.kernel_cache import KernelCache, note_source
+from cutplane.numerics.cold_start import SPENT
+from cutplane.numerics.fingerprint import globals_of, note_source
+from cutplane.numerics.interpreter import Interpreted, as_numpy
+
+hooks: Any = None
+with suppress(Exception):
+    from cutplane.numerics import numba_hooks as hooks
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Lets sums vectorize and fuse. The flags that would delete NaN and inf checks stay off, and
-# every rounding bound in the kernels holds for any order of summation.
-_FASTMATH = {"reassoc", "contract"}
+# A division by zero gives inf or NaN. Nothing is reordered or fused, so the bits are Python's.
+_OPTIONS = {"error_model": "numpy"}
 
 # With an array of more entries than this, one interpreted call can outlast the compiler.
-_LARGE = 2**15
+# So such a call is never interpreted, and nor is anything after it: the program is not a small one.
+LARGE = 2**15
 
-# The seconds that this process may still spend interpreting: about what compiling would cost.
-_patience = 1.0
+# About the seconds that the compiler takes to start, for each kernel, and for a byte of bytecode.
+_TO_START, _PER_KERNEL, _PER_BYTE = 0.7, 0.05, 5e-4
 
-
-def kernel(function: F, *, reorder: bool = True, allocates: bool = True) -> F:
-    """Compile `function` on its first call, caching on disk where a folder is writable.
-
-    Unless `reorder` is False, sums may be reordered and fused. See `lean_kernel` for `allocates`.
-    """
-    if numba.config.DISABLE_JIT:
-        return cast(F, Interpreted(function))
-    options = {
-        "fastmath": reorder and _FASTMATH,
-        "error_model": "numpy",
-        "no_cfunc_wrapper": True,
-    }
-    if not allocates and hasattr(CPUTargetOptions, "_nrt"):
-        options["_nrt"] = False
-    dispatcher = numba.njit(**options)(function)
-    dispatcher._cache = KernelCache(function)
-    return cast(F, dispatcher)
+# A process that has interpreted for t seconds may have compiled for t² / _patience. So a short run
+# never waits, no pause is long beside the run so far, and a long run is soon all compiled.
+_patience = 0.0 if os.environ.get("CUTPLANE_COMPILE") == "1" else 1.0
 
 
-lean_kernel = partial(kernel, allocates=False)
-"""For a kernel that makes and returns no array: it skips Numba's counting of references."""
+class _Tiers:
+    """Chooses, for each call of one kernel that finds no machine code, whether to get some."""
 
+    def __init__(self, function: Callable[..., Any], allocates: bool) -> None:
+        self._interpreted, self._uncached = Interpreted(function), set[tuple[Any, ...]]()
+        self._seconds = _PER_KERNEL + _PER_BYTE * len(function.__code__.co_code)
+        self.dispatcher = hooks.hooked(function, _OPTIONS, allocates, self._choose)
+        self.dispatcher.tiers, self.dispatcher.stand_in = self, self._from_interpreted_code
 
-def tiered(function: F) -> F:
-    """A lean kernel that is interpreted until compiling pays, with the same bits either way.
+    @cached_property
+    def _family(self) -> set["_Tiers"]:
+        """This kernel and those that are compiled with it."""
+        named = (getattr(value, "tiers", None) for value in globals_of(self._interpreted.py_func))
+        callees = (each for each in named if isinstance(each, _Tiers) and each is not self)
+        return {self}.union(*(callee._family for callee in callees))
 
-    Cached code is always loaded. Any kernel may call this one, and this one may call other tiered
-    kernels. Write plain loops over arrays and numbers. Use `abs`, `min`, `max` and `math.sqrt`,
-    `hypot`, `copysign` and `isfinite` freely, but write ``x * x`` for ``x ** 2``, and use no sum
-    or product of NumPy's: the two tiers round those differently.
-    """
-    dispatcher: Any = kernel(function, reorder=False, allocates=False)
-    if numba.config.DISABLE_JIT:
-        return cast(F, dispatcher)
-    interpreted, compile_for = Interpreted(function), dispatcher._compile_for_args
-    uncached: set[tuple[Any, ...]] = set()
-
-    def interpret(*arguments: Any) -> Any:
+    def _is_due(self, arguments: tuple[Any, ...]) -> bool:
         global _patience
-        start = time.thread_time()
-        result = interpreted(*arguments)
-        _patience -= time.thread_time() - start
-        return result
+        for argument in arguments:
+            if isinstance(argument, np.ndarray) and argument.size > LARGE:
+                _patience = 0.0
+        allowed = SPENT.interpreting**2 / _patience if _patience > 0 else math.inf
+        left = allowed - _TO_START - SPENT.compiling
+        needed = (each._seconds for each in self._family if not each.dispatcher.signatures)
+        return left > 0 and left > sum(needed)
 
-    def choose_tier(*arguments: Any) -> Callable[..., Any]:
-        arrays = [array for array in arguments if isinstance(array, np.ndarray)]
-        if _patience > 0 and all(array.size <= _LARGE for array in arrays):
-            kinds = tuple(map(_kind, arguments))
-            if kinds in uncached or not dispatcher._cache.holds(dispatcher, arguments):
-                uncached.add(kinds)
-                return interpret
-        return compile_for(*arguments)
+    def _choose(self, *arguments: Any) -> Any:
+        kinds = tuple(map(_kind, arguments))
+        if kinds not in self._uncached and hooks.is_cached(self.dispatcher, arguments):
+            return hooks.compiled(self.dispatcher, arguments)
+        self._uncached.add(kinds)
+        if self._is_due(arguments):
+            return SPENT.compile(hooks.compiled, self.dispatcher, arguments)
+        return partial(SPENT.interpret, self._interpreted)
 
-    # Numba calls this only when it has no code for the arguments, so compiled calls pay nothing.
-    dispatcher._compile_for_args = choose_tier
-    return cast(F, dispatcher)
+    def _from_interpreted_code(self, *arguments: Any) -> Any:
+        """A callee moves up on its own, so a long interpreted call does not stay slow."""
+        if self.dispatcher.signatures or self._is_due(arguments):
+            return as_numpy(self.dispatcher(*arguments))
+        return self._interpreted.stand_in(*arguments)
 
 
 def _kind(argument: Any) -> Any:
@@ -89,11 +88,30 @@ def _kind(argument: Any) -> Any:
     return argument.flags.num if isinstance(argument, np.ndarray) else type(argument)
 
 
+def tiered(function: F, *, allocates: bool = False) -> F:
+    """Make `function` a kernel. Unless it `allocates`, it may neither make nor return an array."""
+    if numba.config.DISABLE_JIT:
+        return cast(F, Interpreted(function))
+    note_source(function)
+    with suppress(Exception):  # a later Numba may have moved a private hook
+        return cast(F, _Tiers(function, allocates).dispatcher)
+    with suppress(RuntimeError):  # there may be no folder to write to
+        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+    return cast(F, numba.njit(**_OPTIONS)(function))
+
+
+allocating = partial(tiered, allocates=True)
+
+
 def primitive(meaning: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
-    """Numba's `intrinsic`, for which the Python function `meaning` stands in without a compiler."""
+    """Numba's `intrinsic`, for which the Python function `meaning` stands in, bit for bit."""
 
     def decorate(definition: Callable[..., Any]) -> Any:
+        if numba.config.DISABLE_JIT:
+            return meaning
         note_source(definition)
-        return meaning if numba.config.DISABLE_JIT else intrinsic(definition)
+        compiled = intrinsic(definition)
+        compiled.stand_in = meaning
+        return compiled
 
     return decorate

@@ -1,8 +1,10 @@
 """Vectors of eight floats for kernels. LLVM lowers them to whatever the processor has.
 
 Nothing here checks an index: callers pad their C-ordered matrices to whole vectors.
+In interpreted code a vector is an array, or one number that stands for all eight lanes.
 """
 
+import operator
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,6 @@ from cutplane.numerics.jit import primitive
 LANES = 8
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_FUSE = ("contract",)
 
 
 class _Vector(types.Type):
@@ -73,7 +74,7 @@ def store(typing_context: Any, matrix: Any, i: Any, j: Any, vector: Any) -> Any:
     return types.none(matrix, types.intp, types.intp, _vector), emit
 
 
-@primitive(lambda number: np.full(LANES, number))
+@primitive(np.float64)
 def splat(typing_context: Any, number: Any) -> Any:
     """A vector with `number` in every lane."""
 
@@ -83,7 +84,7 @@ def splat(typing_context: Any, number: Any) -> Any:
     return _vector(types.float64), emit
 
 
-@primitive(lambda matrix, i, j: np.full(LANES, matrix[i, j]))
+@primitive(lambda matrix, i, j: matrix[i, j])
 def entry(typing_context: Any, matrix: Any, i: Any, j: Any) -> Any:
     """``splat(matrix[i, j])``, without the test for a negative index."""
 
@@ -94,7 +95,7 @@ def entry(typing_context: Any, matrix: Any, i: Any, j: Any) -> Any:
     return _vector(matrix, types.intp, types.intp), emit
 
 
-@primitive(np.multiply)
+@primitive(operator.mul)
 def times(typing_context: Any, a: Any, b: Any) -> Any:
     """``a * b``."""
 
@@ -105,14 +106,78 @@ def times(typing_context: Any, a: Any, b: Any) -> Any:
 
 
 @primitive(lambda a, b, c: a * b + c)
-def fused(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
-    """``a * b + c``."""
+def mul_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
+    """``a * b + c``, rounded twice: NumPy has no fused form to match."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        product = builder.fmul(arguments[0], arguments[1], flags=_FUSE)
-        return builder.fadd(product, arguments[2], flags=_FUSE)
+        return builder.fadd(builder.fmul(arguments[0], arguments[1]), arguments[2])
 
     return _vector(_vector, _vector, _vector), emit
+
+
+@primitive(lambda a, b, c: a * b + c)
+def fused(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
+    """The same, rounded once if that is quicker. Only for calls too LARGE to be interpreted."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        product = builder.fmul(arguments[0], arguments[1], flags=("contract",))
+        return builder.fadd(product, arguments[2], flags=("contract",))
+
+    return _vector(_vector, _vector, _vector), emit
+
+
+def _sum_of_products(builder: Any, pair: list[Any], total: Any, start: Any, stop: Any) -> Any:
+    """A loop that adds products of the `pair`'s entries to `total`, a number or a vector."""
+    before, step = builder.block, start.type(LANES if total.type == _VECTOR else 1)
+    head, body, after = (builder.append_basic_block() for _ in range(3))
+    builder.branch(head)
+    builder.position_at_end(head)
+    j, running = builder.phi(start.type), builder.phi(total.type)
+    builder.cbranch(builder.icmp_signed("<", j, stop), body, after)
+    builder.position_at_end(body)
+    places = [builder.bitcast(builder.gep(w.data, [j]), total.type.as_pointer()) for w in pair]
+    term = builder.fmul(*(builder.load(place, align=8) for place in places))
+    for node, first, later in (
+        (j, start, builder.add(j, step)),
+        (running, total, builder.fadd(running, term)),
+    ):
+        node.add_incoming(first, before)
+        node.add_incoming(later, body)
+    builder.branch(head)
+    builder.position_at_end(after)
+    return running
+
+
+def _dot(u: Any, v: Any) -> Any:
+    whole, total = u.size & -LANES, np.float64(0.0)
+    if whole:
+        a = np.add.accumulate((u[:whole] * v[:whole]).reshape(-1, LANES))[-1]
+        total += ((a[0] + a[4]) + (a[2] + a[6])) + ((a[1] + a[5]) + (a[3] + a[7]))
+    for j in range(whole, u.size):
+        total += u[j] * v[j]
+    return total
+
+
+@primitive(_dot)
+def dot(typing_context: Any, u: Any, v: Any) -> Any:
+    """``u @ v[: u.size]`` for contiguous arrays, with a running sum in each lane."""
+    if not all(w.ndim == 1 and w.layout == "C" and w.dtype == types.float64 for w in (u, v)):
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pair = [
+            context.make_array(kind)(context, builder, value)
+            for kind, value in zip(signature.args, arguments, strict=True)
+        ]
+        size = pair[0].nitems
+        whole = builder.and_(size, size.type(-LANES))
+        lanes = _sum_of_products(builder, pair, _VECTOR([0.0] * LANES), size.type(0), whole)
+        sums = [builder.extract_element(lanes, size.type(lane)) for lane in range(LANES)]
+        for half in (4, 2, 1):
+            sums = [builder.fadd(sums[k], sums[k + half]) for k in range(half)]
+        return _sum_of_products(builder, pair, sums[0], whole, size)
+
+    return types.float64(u, v), emit
 
 
 def _transpose_tile(target: Any, i: int, j: int, source: Any, k: int, m: int) -> None:

@@ -8,31 +8,30 @@ import math
 import numpy as np
 
 from cutplane._checks import EPS
-from cutplane.numerics.jit import lean_kernel
+from cutplane.numerics.jit import tiered
+from cutplane.numerics.lanes import dot
 from oracles.cut import Array
 
+# A row whose squared length is this small, after the reflections, is only their rounding.
+_VANISHED = (EPS / 100) ** 2
 
-@lean_kernel
+
+@tiered
 def _reflect(C: Array, chosen: int, rank: int, v: Array) -> None:
     """Reflect all vectors so that the `chosen` one ends at entry `rank`."""
-    square = 0.0
     for i in range(v.size):
         v[i] = C[chosen, i] if i >= rank else 0.0
-        square += v[i] * v[i]
-    diagonal = -math.copysign(math.sqrt(square), v[rank])
+    diagonal = -math.copysign(math.sqrt(dot(v, v)), v[rank])
     v[rank] -= diagonal
     for j in range(len(C)):
-        product = 0.0
-        for i in range(v.size):
-            product += v[i] * C[j, i]
-        product /= diagonal * v[rank]
+        product = dot(v, C[j]) / (diagonal * v[rank])
         for i in range(v.size):
             C[j, i] += product * v[i]
     for i in range(rank + 1, v.size):
         C[chosen, i] = 0.0
 
 
-@lean_kernel
+@tiered
 def _solve(C: Array, x: Array, used: np.ndarray, z: Array) -> None:
     """The last row of C is the target. Rotations keep the rows in use, `used`, triangular."""
     count, size = x.size, z.size
@@ -40,11 +39,9 @@ def _solve(C: Array, x: Array, used: np.ndarray, z: Array) -> None:
     for _ in range(3 * count + size):
         best, chosen = 0.0, count
         for j in range(count):
-            row, target, gain, square = C[j, rank:], C[count, rank:], 0.0, 0.0
-            for i in range(row.size):
-                gain += row[i] * target[i]
-                square += row[i] * row[i]
-            if gain > best and square > (EPS / 100) ** 2:
+            row = C[j, rank:]
+            gain = dot(row, C[count, rank:])
+            if gain > best and dot(row, row) > _VANISHED:
                 best, chosen = gain, j
         if chosen == count:
             return

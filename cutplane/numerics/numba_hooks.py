@@ -1,51 +1,23 @@
-"""Numba's cache of compiled code, made safe: whatever goes wrong with it costs a compilation."""
+"""All that cutplane takes from Numba's private interface.
+
+If this module cannot be imported, or `hooked` raises, jit.py falls back on the public `njit`.
+"""
 
 import hashlib
 import pickle
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
-import numpy as np
+import numba
 from numba.core import caching, serialize
+from numba.core.cpu import CPUTargetOptions
 
+from cutplane.numerics.fingerprint import fingerprint
 
-@cache
-def _source(module: str) -> bytes:
-    """The file of `module`, by way of its loader, which can also read from a zip."""
-    found: Any = sys.modules[module]
-    return found.__loader__.get_data(found.__file__)
-
-
-def note_source(function: Callable[..., Any]) -> None:
-    """Read the file of `function` on import: an upgrade may replace it before the first call."""
-    with suppress(Exception):
-        _source("cutplane.numerics.jit")
-        _source(function.__module__)
-
-
-def _ingredients(function: Any, seen: set[Any]) -> Iterator[bytes]:
-    """All that is compiled into `function`: its source, its constants and its callees' own."""
-    seen.add(function)
-    yield _source(function.__module__)
-    names, package = function.__code__.co_names, function.__module__.partition(".")[0]
-    values = [function.__globals__.get(name) for name in names]
-    for module in [value for value in values if isinstance(value, ModuleType)]:
-        if module.__name__.partition(".")[0] == package:
-            values += [vars(module).get(name) for name in names]
-    for value in values:
-        if isinstance(value, int | float | complex | str | tuple | np.generic):
-            yield repr(value).encode()
-        elif isinstance(value, np.ndarray):
-            yield value.tobytes()
-        elif type(value).__module__.startswith("numba."):
-            callee = getattr(value, "__wrapped__", function)
-            if callee not in seen:
-                yield from _ingredients(callee, seen)
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 class _CheckedFiles(caching.IndexDataCacheFile):
@@ -68,7 +40,8 @@ class _CheckedFiles(caching.IndexDataCacheFile):
         if name is None:
             return None
         content = Path(self._data_path(name)).read_bytes()
-        return content[32:] if content[:32] == self._checksum(key, content[32:]) else None
+        checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+        return payload if checksum == self._checksum(key, payload) else None
 
     def _checksum(self, key: Any, payload: bytes) -> bytes:
         label = repr((self._version, self._source_stamp, key[0], key[1]))
@@ -85,38 +58,79 @@ class _CheckedFiles(caching.IndexDataCacheFile):
             return {}
 
 
-class KernelCache(caching.NullCache):
-    """The cache of one kernel. It touches the disk only once the kernel is called.
+class _Cache(caching.NullCache):
+    """One kernel's code on disk, which it touches only once the kernel is called.
 
-    Numba alone would notice only edits to the kernel's own file, and so keep a stale constant or
-    callee that was imported from another.
+    Whatever goes wrong with it costs a compilation, and no more.
     """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
-        note_source(function)
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        self._function, self._options = function, options
 
     @cached_property
     def _disk(self) -> Any:
         disk = caching.FunctionCache(self._function)  # raises if no folder is writable
-        options = _source("cutplane.numerics.jit")
-        stamp = hashlib.sha256(b"\0".join([options, *_ingredients(self._function, set())]))
-        disk._cache_file = _CheckedFiles(disk.cache_path, disk._impl.filename_base, stamp.digest())
+        stamp = fingerprint(self._function, self._options)
+        disk._cache_file = _CheckedFiles(disk.cache_path, disk._impl.filename_base, stamp)
         return disk
 
     def holds(self, dispatcher: Any, arguments: tuple[Any, ...]) -> bool:
-        """Whether there is code for `arguments`. Unlike loading, this starts no compiler."""
         with suppress(Exception):
             types = tuple(map(dispatcher.typeof_pyval, arguments))
             key = self._disk._index_key(types, dispatcher.targetctx.codegen())
             return self._disk._cache_file.payload(key) is not None
         return False
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
         with suppress(Exception):
-            return self._disk.load_overload(signature, context)
+            return self._disk.load_overload(*arguments, **keywords)
         return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
         with suppress(Exception):
-            self._disk.save_overload(signature, compiled)
+            self._disk.save_overload(*arguments, **keywords)
+
+
+def hooked(
+    function: Callable[..., Any],
+    options: dict[str, Any],
+    allocates: bool,
+    choose: Callable[..., Callable[..., Any]],
+) -> Any:
+    """``njit(function)`` with a safe cache, which runs ``choose(*arguments)`` if it has no code.
+
+    Numba asks only then, so a compiled call pays nothing.
+    """
+    # Without C callbacks, and without the counting of references, code compiles and runs sooner.
+    private = {"no_cfunc_wrapper": True} | ({} if allocates else {"_nrt": False})
+    options = options | {name: private[name] for name in private if name in dir(CPUTargetOptions)}
+    dispatcher = numba.njit(**options)(function)
+    if not isinstance(dispatcher._cache, caching.NullCache):
+        raise TypeError("the cache is no longer kept in _cache")
+    dispatcher._cache = _Cache(function, options)
+    dispatcher._compile_for_args = choose
+    return dispatcher
+
+
+def is_cached(dispatcher: Any, arguments: tuple[Any, ...]) -> bool:
+    """Whether the disk has code for `arguments`. Unlike loading it, this starts no compiler."""
+    return bool(dispatcher._cache.holds(dispatcher, arguments))
+
+
+def compiled(dispatcher: Any, arguments: tuple[Any, ...]) -> Any:
+    """The machine code for `arguments`, loaded or compiled now."""
+    return type(dispatcher)._compile_for_args(dispatcher, *arguments)
+
+
+def _check_the_hook() -> None:
+    """Raise unless Numba still hands over the arguments, and calls what it is given back."""
+
+    def probe(x: int) -> object:
+        return None
+
+    dispatcher = hooked(probe, {}, False, lambda x: lambda y: (x, y))
+    if dispatcher(1) != (1, 1) or not callable(type(dispatcher)._compile_for_args):
+        raise TypeError("_compile_for_args has changed")
+
+
+_check_the_hook()

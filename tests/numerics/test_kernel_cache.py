@@ -12,17 +12,17 @@ SOURCES = {
     "__init__": "",
     "limits": "ALLOWANCE = 1.0\nSHIFT = 10.0\n",
     "inner": """
-from cutplane.numerics.jit import kernel
+from cutplane.numerics.jit import tiered
 from toy.limits import ALLOWANCE
-@kernel
+@tiered
 def widen(x):
     return x + ALLOWANCE
 """,
     "outer": """
-from cutplane.numerics.jit import kernel
+from cutplane.numerics.jit import tiered
 from toy import limits
 from toy.inner import widen
-@kernel
+@tiered
 def bound(x):
     return widen(x) + limits.SHIFT
 """,

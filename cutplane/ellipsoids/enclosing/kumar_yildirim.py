@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from cutplane.numerics.jit import kernel
+from cutplane.numerics.jit import allocating
+from cutplane.numerics.lanes import dot
 from oracles.cut import Array
 
 
@@ -20,7 +21,7 @@ def start(Q: Array, lifted: bool) -> Array:
     return p / p.sum()
 
 
-@kernel
+@allocating
 def _mark_extremes(Q: Array, lifted: bool, p: Array) -> None:
     """Set `p` to 1 at the extreme points along orthogonal directions."""
     d, m = Q.shape[0] - lifted, Q.shape[1]
@@ -51,13 +52,9 @@ def _mark_extremes(Q: Array, lifted: bool, p: Array) -> None:
         p[top] = p[bottom] = 1.0
         for a in range(d):
             chord[a] = Q[a, top] - lifted * Q[a, bottom]
-        length = 0.0
         for a in range(d):
-            total = 0.0
-            for b in range(d):
-                total += projector[a, b] * chord[b]
-            fresh[a] = total
-            length += total * total
+            fresh[a] = dot(chord, projector[a])
+        length = dot(fresh, fresh)
         for a in range(d):
             along = fresh[a] / length
             for b in range(d):

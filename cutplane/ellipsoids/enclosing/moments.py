@@ -1,5 +1,6 @@
 """Weighted points in the frame of their own second moment."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from cutplane.numerics.accurate import gram
 from cutplane.numerics.blocks import row_slices
 from cutplane.numerics.dense import blank, cholesky, multiply, padded
-from cutplane.numerics.jit import kernel
+from cutplane.numerics.jit import allocating
 from oracles.cut import Array
 
 # Beyond this many entries the kernel's padded copies leave the cache, and BLAS is faster.
@@ -42,14 +43,14 @@ def whitened(Q: Array, p: Array, overwrite: bool = False) -> Whitened:
     return out
 
 
-@kernel
+@allocating
 def _whiten(Q: Array, p: Array, held: np.ndarray, out: Array, kappa: Array, root: Array) -> bool:
     n, m = Q.shape
     zero, first = n - n, padded(n)
     rows, W = blank(held.size, n), blank(n, first + m)
     for k in range(held.size):
         i = held[k]
-        weight = p[i] ** 0.5
+        weight = math.sqrt(p[i])
         for a in range(n):
             rows[k, a] = weight * Q[a, i]
     multiply(W, rows, rows, (zero, n), (zero, n), (zero, held.size), (zero, zero), 1.0, n > 0)

@@ -13,15 +13,15 @@ import math
 
 import numpy as np
 
-from cutplane.numerics.jit import kernel
-from cutplane.numerics.lanes import LANES, entry, fused, load, splat, store, times
+from cutplane.numerics.jit import allocating
+from cutplane.numerics.lanes import LANES, entry, load, mul_add, splat, store, times
 from oracles.cut import Array
 
 # Rows that the processor can stream at once.
 _STRIP = 16
 
 
-@kernel
+@allocating
 def coordinate_steps(
     Q: Array, kappa: Array, p: Array, excess: float, away: bool, most: int
 ) -> tuple[int, float]:
@@ -62,11 +62,11 @@ def coordinate_steps(
             fall1 = times(splat(-pending), load(previous, 0, b + LANES))
             for a in range(n):
                 along, before = entry(columns, a, j), entry(previous, 0, a)
-                row0 = fused(before, fall0, load(inverse, a, b))
-                row1 = fused(before, fall1, load(inverse, a, b + LANES))
+                row0 = mul_add(before, fall0, load(inverse, a, b))
+                row1 = mul_add(before, fall1, load(inverse, a, b + LANES))
                 store(inverse, a, b, row0)
                 store(inverse, a, b + LANES, row1)
-                g0, g1 = fused(along, row0, g0), fused(along, row1, g1)
+                g0, g1 = mul_add(along, row0, g0), mul_add(along, row1, g1)
             store(g, 0, b, g0)
             store(g, 0, b + LANES, g1)
         # t = Qᵀg, a strip of rows at a time so that a large Q streams through the cache.
@@ -77,8 +77,8 @@ def coordinate_steps(
                     t0, t1 = load(products, 0, i), load(products, 0, i + LANES)
                 for a in range(first, min(first + _STRIP, n)):
                     along = entry(g, 0, a)
-                    t0 = fused(along, load(columns, a, i), t0)
-                    t1 = fused(along, load(columns, a, i + LANES), t1)
+                    t0 = mul_add(along, load(columns, a, i), t0)
+                    t1 = mul_add(along, load(columns, a, i + LANES), t1)
                 store(products, 0, i, t0)
                 store(products, 0, i + LANES, t1)
         added = max((t[j] * total - n) / ((n - 1) * t[j]), -p[j]) if t[j] > 0.0 else -p[j]

@@ -5,8 +5,8 @@ import math
 from cutplane.ellipsoids.inscribed.frame import move, pack, unpack, whiten
 from cutplane.ellipsoids.watch import Watch
 from cutplane.numerics.dense import blank
-from cutplane.numerics.jit import kernel
-from cutplane.numerics.lanes import LANES, load, splat, store, times
+from cutplane.numerics.jit import allocating
+from cutplane.numerics.lanes import LANES, dot, load, splat, store, times
 from oracles.cut import Array
 
 CENTERED, EMPTY, UNFINISHED, SINGULAR = range(4)
@@ -28,7 +28,7 @@ def center_in_time(
     return outcome
 
 
-@kernel
+@allocating
 def analytic_center(
     A: Array, b: Array, y: Array, center: Array, factor: Array, margin: float, max_steps: int
 ) -> int:
@@ -78,10 +78,7 @@ def analytic_center(
                 dx_retreat[j] -= y[i] * shift[i] * B[i, j]
         off_center = steepest = decrement = 0.0
         for i in range(m):
-            first = second = 0.0
-            for j in range(n):
-                first -= B[i, j] * dx[j]
-                second -= B[i, j] * dx_retreat[j]
+            first, second = -dot(dx[:n], B[i]), -dot(dx_retreat[:n], B[i])
             settle[i], retreat[i] = first, second - shift[i]
             off_center = max(off_center, abs(y[i] * first), abs(y[i] - 1.0))
             steepest = max(steepest, -retreat[i])

@@ -8,12 +8,13 @@ import math
 
 from cutplane._checks import EPS
 from cutplane.numerics.dense import blank, multiply, padded
-from cutplane.numerics.jit import kernel
+from cutplane.numerics.jit import allocating
+from cutplane.numerics.lanes import dot
 from cutplane.verification.inscribed import outer_radius
 from oracles.cut import Array
 
 
-@kernel
+@allocating
 def localize(
     normals: Array, offsets: Array, center: Array, factor: Array, A: Array, b: Array, errors: Array
 ) -> float:
@@ -26,13 +27,13 @@ def localize(
     size, zero = center.size, n - n
     first = padded(m)
     sources, product = blank(size, first + n), blank(m + 1, n)
-    extents = blank(zero + 1, size)[0]
+    vectors = blank(zero + 3, size)
+    extents, distances, sizes = vectors[0], vectors[1], vectors[2, :size]
     for k in range(size):
-        row, square = sources[k, first:], 0.0
+        row = sources[k, first:]
         for j in range(n):
             row[j] = factor[k, j]
-            square += factor[k, j] * factor[k, j]
-        extents[k] = math.sqrt(square)
+        extents[k], distances[k] = math.sqrt(dot(factor[k], factor[k])), abs(center[k])
         for i in range(m):
             sources[k, i] = normals[i, k]
     multiply(
@@ -40,18 +41,15 @@ def localize(
     )
     worst = 0.0
     for i in range(m):
-        square = at_center = magnitude = blur = terms = 0.0
-        for j in range(n):
-            square += product[i, j] * product[i, j]
+        terms = 0
         for k in range(size):
-            at_center += normals[i, k] * center[k]
-            magnitude += abs(normals[i, k] * center[k])
-            blur += abs(normals[i, k]) * extents[k]
-            terms += normals[i, k] != 0.0
-        scale = 1.0 / math.sqrt(square)
+            sizes[k] = abs(normals[i, k])
+            terms += 1 if normals[i, k] != 0.0 else 0
+        magnitude, blur = dot(sizes, distances), dot(sizes, extents)
+        scale = 1.0 / math.sqrt(dot(product[i, :n], product[i]))
         for j in range(n):
             A[i, j] = product[i, j] * scale
-        b[i] = (offsets[i] - at_center) * scale
+        b[i] = (offsets[i] - dot(center, normals[i])) * scale
         rounding = (terms + 1.0) * EPS / 2
         errors[i, 0] = rounding * blur * scale + (n + 4) * EPS
         errors[i, 1] = rounding * magnitude * scale + 2 * EPS * abs(b[i])
@@ -60,7 +58,7 @@ def localize(
     return worst
 
 
-@kernel
+@allocating
 def dilation(A: Array, b: Array, y: Array, errors: Array) -> float:
     """The radius of a ball that holds the rows as `localize` writes them, from any y ≥ 0.
 
@@ -80,16 +78,14 @@ def dilation(A: Array, b: Array, y: Array, errors: Array) -> float:
         weighted += y[i] * reach
         total += y[i] * abs(reach)
         blur += y[i] * errors[i, 0]
-        blur_square += y[i] * errors[i, 0] ** 2
+        blur_square += y[i] * errors[i, 0] * errors[i, 0]
     multiply(gram, rows, rows, (zero, n), (zero, n + 2), (zero, m), (zero, first), 1.0, n > 0)
     skew = imbalance = tilt = 0.0
     for i in range(n):
-        row, square = gram[i, i + 1 : n], 0.0
-        for j in range(row.size):
-            square += row[j] * row[j]
-        skew += 2 * square + (gram[i, i] - 1.0) ** 2
-        imbalance += gram[i, n] ** 2
-        tilt += gram[i, n + 1] ** 2
+        row, excess = gram[i, i + 1 : n], gram[i, i] - 1.0
+        skew += 2 * dot(row, row) + excess * excess
+        imbalance += gram[i, n] * gram[i, n]
+        tilt += gram[i, n + 1] * gram[i, n + 1]
     rounding = (m + n + 8) * EPS
     skew = math.sqrt(skew) + 2 * n * rounding
     imbalance = math.sqrt(imbalance) + 2 * n * rounding + blur

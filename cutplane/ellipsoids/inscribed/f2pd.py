@@ -17,8 +17,8 @@ import math
 
 from cutplane.ellipsoids.inscribed.frame import move, pack, unpack, whiten
 from cutplane.numerics.dense import back_substitute, blank, cholesky, eliminate, multiply, padded
-from cutplane.numerics.jit import kernel
-from cutplane.numerics.lanes import LANES, load, splat, store, times
+from cutplane.numerics.jit import allocating, tiered
+from cutplane.numerics.lanes import LANES, dot, load, splat, store, times
 from cutplane.verification.inscribed import largest_mean_axis
 from oracles.cut import Array
 
@@ -29,13 +29,11 @@ _CENTERING, _LAST_MU = 0.03, 0.3
 _STEP_SHARE = 0.99
 
 
-@kernel
+@tiered
 def _unit_rows(B: Array, n: int, b: Array, y: Array, z: Array, inverse: Array) -> None:
     """Scale every row to length 1, which makes the paper's h(y) a vector of ones."""
     for i in range(y.size):
-        square = 0.0
-        for j in range(n):
-            square += B[i, j] * B[i, j]
+        square = dot(B[i, : padded(n)], B[i])
         scale = inverse[i] = 1.0 / math.sqrt(square)
         for j in range(0, n, LANES):
             store(B, i, j, times(splat(scale), load(B, i, j)))
@@ -44,25 +42,23 @@ def _unit_rows(B: Array, n: int, b: Array, y: Array, z: Array, inverse: Array) -
         y[i] *= square
 
 
-@kernel
-def _gap(F: Array, n: int, b: Array, y: Array, inverse: Array) -> float:
-    """The log-volume gap that the multipliers will prove, but for rounding."""
-    first, nearest, weighted, imbalance, tilt = padded(n), math.inf, 0.0, 0.0, 0.0
+@tiered
+def _gap(F: Array, n: int, b: Array, y: Array, inverse: Array, u: Array, v: Array) -> float:
+    """The log-volume gap that the multipliers will prove, but for rounding. It spoils u and v."""
+    first, nearest, imbalance, tilt = padded(n), math.inf, 0.0, 0.0
     for i in range(y.size):
         nearest = min(nearest, b[i])
-        weighted += y[i] * b[i]
+        u[i] = inverse[i] * y[i]
+        v[i] = u[i] * b[i]
     for j in range(n):
-        row, plain, slanted = F[j, first:], 0.0, 0.0
-        for i in range(y.size):
-            plain += row[i] * inverse[i] * y[i]
-            slanted += row[i] * inverse[i] * y[i] * b[i]
+        plain, slanted = dot(u[: y.size], F[j, first:]), dot(v[: y.size], F[j, first:])
         imbalance += plain * plain
         tilt += slanted * slanted
-    mean = largest_mean_axis(n, weighted, math.sqrt(tilt), math.sqrt(imbalance), 1.0)
+    mean = largest_mean_axis(n, dot(y, b), math.sqrt(tilt), math.sqrt(imbalance), 1.0)
     return n * math.log(mean / nearest) if nearest > 0.0 else math.inf
 
 
-@kernel
+@allocating
 def f2pd(
     A: Array,
     b: Array,
@@ -92,15 +88,12 @@ def f2pd(
     steps, length = 0, 1.0
     while whiten(B, F, K, y, n):
         _unit_rows(B, n, b, y, z, inverse)
-        gap = _gap(F, n, b, y, inverse)
+        gap = _gap(F, n, b, y, inverse, dy, dz)
         if gap <= tol or steps == max_steps:
             unpack(B, F, A, factor)
             return steps, gap
         steps += 1
-        mu = 0.0
-        for i in range(m):
-            mu += y[i] * z[i] / m
-        mu = max(max(_CENTERING, (1.0 - length) ** 2) * mu, _LAST_MU * tol / m)
+        mu = max(max(_CENTERING, (1.0 - length) * (1.0 - length)) * dot(y, z), _LAST_MU * tol) / m
 
         # Eq. 3.22 with H = I. K = [½Q∘Q + Z/Y | A, w | (I + Z)A] is solved in one factorization.
         for i in range(first_u):
@@ -117,13 +110,11 @@ def f2pd(
                 store(K, i, first_u + j, load(B, i, j))
                 store(K, i, first_v + j, times(splat(1.0 + z[i]), load(B, i, j)))
             K[i, first_u + n] = b[i] - 1.0 - mu / y[i]
+            dy[i] = inverse[i] * (y[i] * b[i] - mu)
         for j in range(n):
             for i in range(0, n + 1, LANES):
                 store(S, j, i, splat(0.0))
-            row, total = F[j, padded(n) :], 0.0
-            for i in range(m):
-                total += row[i] * inverse[i] * (y[i] * b[i] - mu)
-            S[j, j], S[j, n] = -1.0, -total
+            S[j, j], S[j, n] = -1.0, -dot(dy[:m], F[j, padded(n) :])
         if not cholesky(K, m, first_v + n):
             break
         multiply(S, K, K, (zero, n), (zero, n + 1), (zero, m), (first_v, first_u), 1.0, n < 0)
@@ -132,19 +123,13 @@ def f2pd(
             dx[j] = S[j, n]
         back_substitute(S, dx, n)
         for i in range(m):
-            row, total = K[i, first_u:], 0.0
-            for j in range(n):
-                total += row[j] * dx[j]
-            dy[i] = total - row[n]
+            dy[i] = dot(dx[:n], K[i, first_u:]) - K[i, first_u + n]
         back_substitute(K, dy, m)
 
         worst = 0.0
         for i in range(m):
-            row, total = B[i], 0.0
-            for j in range(n):
-                total += row[j] * dx[j]
-            approach[i], dz[i] = total, (mu - z[i] * dy[i]) / y[i] - z[i]
-            worst = max(worst, total / max(b[i], 1.0), -dy[i] / y[i], -dz[i] / z[i])
+            approach[i], dz[i] = dot(dx[: padded(n)], B[i]), (mu - z[i] * dy[i]) / y[i] - z[i]
+            worst = max(worst, approach[i] / max(b[i], 1.0), -dy[i] / y[i], -dz[i] / z[i])
         length = min(1.0, _STEP_SHARE / worst)
         for i in range(m):
             b[i] -= length * approach[i]
@@ -154,16 +139,12 @@ def f2pd(
     return steps, math.inf
 
 
-@kernel
+@tiered
 def first_multipliers(A: Array, b: Array, y: Array, z: Array) -> None:
     """Start `y` and `z` from Dikin's ellipsoid, as `analytic_center` leaves the polytope."""
-    m, n = A.shape
-    widest = 0.0
+    m, widest = len(A), 0.0
     for i in range(m):
-        square = 0.0
-        for j in range(n):
-            square += A[i, j] * A[i, j]
-        z[i] = math.sqrt(square)
+        z[i] = math.sqrt(dot(A[i], A[i]))
         widest = max(widest, z[i])
     for i in range(m):
         y[i] *= widest * widest

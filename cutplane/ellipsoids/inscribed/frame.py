@@ -8,12 +8,12 @@ systems stay well scaled however thin the polytope is, and unpacks them when it 
 """
 
 from cutplane.numerics.dense import blank, cholesky, multiply, padded
-from cutplane.numerics.jit import kernel
-from cutplane.numerics.lanes import LANES, fused, load, splat, store, times, transpose_tile
+from cutplane.numerics.jit import allocating, tiered
+from cutplane.numerics.lanes import LANES, load, mul_add, splat, store, times, transpose_tile
 from oracles.cut import Array
 
 
-@kernel
+@allocating
 def pack(A: Array, factor: Array) -> tuple[Array, Array]:
     """The work arrays B and F."""
     m, n = A.shape
@@ -29,7 +29,7 @@ def pack(A: Array, factor: Array) -> tuple[Array, Array]:
     return B, F
 
 
-@kernel
+@tiered
 def unpack(B: Array, F: Array, A: Array, factor: Array) -> None:
     """Write the work arrays back to A and the factor."""
     m, n = A.shape
@@ -43,7 +43,7 @@ def unpack(B: Array, F: Array, A: Array, factor: Array) -> None:
             factor[i, j] = row[i]
 
 
-@kernel
+@tiered
 def whiten(B: Array, F: Array, scratch: Array, y: Array, n: int) -> bool:
     """Change to the frame in which AᵀYA = I. False if that matrix is singular.
 
@@ -68,14 +68,14 @@ def whiten(B: Array, F: Array, scratch: Array, y: Array, n: int) -> bool:
     return True
 
 
-@kernel
+@tiered
 def move(F: Array, m: int, n: int, step: Array, length: float, center: Array) -> None:
     """Move `center` by `length` times `step`, which is given in the frame."""
     first = padded(n) + padded(m)
     for i in range(0, center.size, LANES):
         total = splat(0.0)
         for j in range(n):
-            total = fused(splat(step[j]), load(F, j, first + i), total)
+            total = mul_add(splat(step[j]), load(F, j, first + i), total)
         store(F, 0, i, total)  # the scratch corner
     for i in range(center.size):
         center[i] += length * F[0, i]

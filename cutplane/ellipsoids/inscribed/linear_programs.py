@@ -87,7 +87,7 @@ class Programs:
         # On badly scaled rows one of HiGHS's methods can break down where the other does not.
         for method, most in (("highs-ds", _PIVOTS * sum(self._A.shape)), ("highs-ipm", _STEPS)):
             self._watch.pause()
-            options = {"time_limit": self._watch.seconds_left, "maxiter": most}
+            options = {"time_limit": self._watch.deadline.seconds_left, "maxiter": most}
             found = linprog(*program, method=method, options=options)
             if found.status == _OPTIMAL:
                 return found

@@ -6,7 +6,7 @@ import numpy as np
 
 from cutplane.fixed_points.problem.norms import length
 from cutplane.numerics.dense import back_substitute
-from cutplane.numerics.jit import kernel
+from cutplane.numerics.jit import tiered
 from oracles.cut import Array
 
 # The secants take at most this many numbers (16 MB), unless that would leave too few of them.
@@ -16,7 +16,7 @@ _MOST_NUMBERS, _FEWEST, _MOST = 2_000_000, 10, 400
 _INDEPENDENT = 1e-12
 
 
-@kernel
+@tiered
 def _drop_oldest(Q: Array, R: Array, images: Array, k: int) -> None:
     """Delete the first of k columns, and restore the triangle by Givens rotations."""
     for j in range(k - 1):
