@@ -22,9 +22,10 @@ from cutplane.minimization import (
     minimize,
     scipy_method,
 )
+from cutplane.rechecking import verify
 from cutplane.results import Run
 from cutplane.status import Status, Verdict
-from cutplane.verification.proof import Proof, verify
+from cutplane.verification.proof import Proof
 from oracles.cut import Cut
 from oracles.evaluation import Evaluation
 

@@ -24,6 +24,7 @@ FLOORS = [
     [f"cutplane.{name}.methods" for name in PROBLEMS],
     [f"cutplane.{name}.proving" for name in PROBLEMS],
     [*(f"cutplane.{name}" for name in PROBLEMS), "cutplane._shadowing"],
+    ["cutplane.rechecking"],
 ]
 TOP = len(FLOORS)
 REQUIRED = {"attrs", "highspy", "numba", "llvmlite", "numpy", "piqp", "scipy"}

@@ -8,7 +8,9 @@ from cutplane.verification.arithmetic import Interval
 from cutplane.verification.proof import need, table
 
 
-def enclose(a: Interval, b: Interval, e: Interval, weights: Any) -> tuple[Interval, Interval]:
+def enclose(
+    a: Interval, b: Interval, e: Interval | None, weights: Any
+) -> tuple[Interval, Interval]:
     """Bounds on each |vⱼ| and on ‖v‖, for every v with ``a @ v <= b + e·‖v‖`` in all rows.
 
     The first n rows of `weights` combine the rows into about vⱼ ≤ βⱼ, and the last n into about
@@ -16,10 +18,11 @@ def enclose(a: Interval, b: Interval, e: Interval, weights: Any) -> tuple[Interv
     ‖v‖ ≤ ‖β‖/(1 − ‖η‖).
     """
     count, n = a.mid.shape
+    need(count > n, "its rows are too few to close")
     λ = a.arithmetic(table("the enclosure's weights", weights, 2 * n, count, least=0))
-    missed = (λ @ a - np.vstack([np.eye(n), -np.eye(n)])).norm()
+    missed = (λ @ a - (np.eye(2 * n, n) - np.eye(2 * n, n, -n))).norm()
     β = a.at(np.maximum((λ @ b).high.reshape(2, n).max(axis=0), 0))
-    η = a.at((λ @ e + missed).size.reshape(2, n).max(axis=0))
+    η = a.at((missed if e is None else λ @ e + missed).size.reshape(2, n).max(axis=0))
     margin = -η.norm() + 1
     need(margin.low > 0, "its rows do not close")
     radius = β.norm() / margin

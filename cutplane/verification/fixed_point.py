@@ -5,7 +5,6 @@ Throughout, s = image − point, r = ‖s‖ and δ is that error.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -17,16 +16,15 @@ from cutplane.verification.arithmetic import FLOATS, Arithmetic, Interval
 from cutplane.verification.enclosure import enclose
 from cutplane.verification.proof import (
     ADDED,
-    Flaw,
     Proof,
     array_field,
+    holds,
     indices,
     need,
     number_field,
     stored,
     table,
 )
-from cutplane.verification.proof import verify as verify_proof
 from cutplane.verification.region import Region
 
 stored("layout")(Layout)
@@ -75,23 +73,10 @@ class FixedPointProof(Proof):
         need(self.order in (1, math.inf), "the norm is unknown")
         if self.layout.is_complex:
             v = v.reshape(*v.mid.shape[:-1], -1, 2).norm()
-        moduli = Interval(v.arithmetic, abs(v.mid), v.rad)
+        moduli = abs(v)
         if self.order == 1:
             return moduli.sum(-1)
         return v.arithmetic.hull(moduli.low.max(axis=-1), moduli.high.max(axis=-1))
-
-    def _repeat(self, call: Callable[[Any], Any]) -> None:
-        for i, point in enumerate(table("points", self.points, -1, self.x.size)):
-            answer, error = call(self.layout.restore(point.copy())), self.errors[i]
-            try:
-                value = self.layout.value("f(x)", answer)
-            except (TypeError, ValueError) as wrong:
-                raise Flaw(str(wrong)) from None
-            with np.errstate(all="ignore"):  # both values may be off by the error
-                change = FLOATS(value) - self.images[i]
-                need(np.isfinite(change.mid), "it is not finite at one of the points")
-                apart = abs(change.mid) if np.ndim(error) else self._norm(change).low
-                need(apart <= 2 * error, "it gives another value at one of the points")
 
     def _statement(self) -> str:
         return f"A fixed point is within {self.bound:.3g} of x, if {self._hypothesis()}."
@@ -128,12 +113,14 @@ class BallProof(ContractionProof):
         need(0 <= self.q < 1, "q is not below 1")
         (away, s, δ), q = self._evaluations(ar, 1), ar(self.q)
         r = self._norm(s)
+        radius = (r + δ) / (margin := -q + 1)
         if (self.points[0] == self.x).all():  # no other ball reaches less far from its own point
-            return ((r + δ) / (-q + 1)).high[0]
-        balls = [(s * 0, (r + δ) / (-q + 1)), (s, (q * r + δ) / (-q + 1))]
+            return radius.high[0]
+        balls = [(s * 0, radius), (s, (q * r + δ) / margin)]
         if self.order == 2:
             balls.append(self._balls(s, δ))
-        return np.min([(self._norm(away + step) + radius).high[0] for step, radius in balls])
+        steps, radii = (ar.stack(list(column)) for column in zip(*balls, strict=True))
+        return (self._norm(away + steps) + radii).high.min()
 
 
 @stored("enclosure")
@@ -283,7 +270,7 @@ def judge(
     proof: FixedPointProof | None, tol: float, rtol: float, residual_tol: float | None, remarks: str
 ) -> Verdict | None:
     """Success, if `proof` holds and meets what the caller asked. `remarks` end the message."""
-    if proof is None or not verify_proof(proof):
+    if proof is None or not holds(proof):
         return None
     if isinstance(proof, ResidualProof):
         if residual_tol is None or not proof.residual <= residual_tol:

@@ -1,8 +1,7 @@
 """Proofs that no feasible point is below a bound, that there is none, or that one was found."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import attrs
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from cutplane.verification.arithmetic import Arithmetic, Interval
 from cutplane.verification.enclosure import enclose
 from cutplane.verification.proof import (
-    Flaw,
+    COSTLY,
     Proof,
     array_field,
     indices,
@@ -21,8 +20,10 @@ from cutplane.verification.proof import (
 )
 from cutplane.verification.region import Region
 from cutplane.verification.tangents import ROUNDING, Cuts, Linear, Tangents
-from oracles.evaluation import Evaluation, Pieces
-from oracles.objective import as_one, by_parts, merged, read_either
+
+# A stencil costs a matrix of n² cells, however few points the equalities leave it. There may be
+# this many cells for each number in the points and equalities, and fewer in costly fractions.
+_MOST_CELLS, _MOST_EXACT_CELLS = 100, 4
 
 
 @stored("level set")
@@ -87,27 +88,49 @@ class MinimumProof(Proof):
     def _version(self) -> int:
         return 2 if any(isinstance(cuts, Cuts) for cuts in self.cuts) else 1
 
+    def _limit(self, ar: Arithmetic, within: LevelSet | None) -> None:
+        """Refuse, before any work, a proof whose arrays would be far larger than its data."""
+        n = self.origin.size
+        blocks: list[Any] = [self, *self.cuts]
+        if within is not None:
+            rows = sum(block.weights.size for block in blocks)
+            rows += 0 if self.linear is None else np.size(within.linear_rows)
+            need(2 * n * rows <= within.weights.size, "the enclosure's weights are too few")
+        if blocks := [block for block in blocks if block.stencils is not None]:
+            cells = n * n * sum(len(block.stencils) for block in blocks)
+            data = sum(block.points.size for block in blocks)
+            data += 0 if self.equalities is None else self.equalities.size
+            most = _MOST_CELLS if ar.unit else _MOST_EXACT_CELLS
+            need(cells <= most * data, f"{COSTLY} it has many stencils under many equalities")
+
     def _sum(self, ar: Arithmetic, within: LevelSet | None) -> tuple[Interval, list[Interval]]:
         """The weighted sum as [height | slope], and rows that are at most 0 on the level set."""
         n = table("origin", self.origin, -1).size
         need(type(self.sense) is type(self.part_count) is int, "its sense or count is no integer")
         need(self.sense in (1, -1) and _fits(self.origin, self.shape), "it has no sense or shape")
         need(self.stencils is None or self.part_count == 1, "its stencils are not of one function")
+        self._limit(ar, within)
         frame = None if within is None else table("frame", within.frame, n, n)
-        objective = Tangents(**{name: getattr(self, name) for name in attrs.fields_dict(Tangents)})
-        heights, slopes, λ = objective.rows(ar, self.sense, self.origin, frame, self.equalities)
+        objective = cast(Tangents, self)  # it has the same fields
+        heights, slopes, λ = Tangents.rows(
+            objective, ar, self.sense, self.origin, frame, self.equalities
+        )
         need(0 <= self.part_count <= len(λ.mid), "a part has no tangent")
         parts = indices("parts", self.parts, self.part_count, len(λ.mid))
         totals = λ.sum()[None] if self.part_count == 1 else λ.scatter(parts, self.part_count)
         need(totals.low > 0, "a part has no weight")
-        rows = _joined(heights, slopes)
+        rows = ar.stack([heights[:, None], slopes], 1)
         terms = rows * (λ / totals[parts])[:, None]
         total = terms.sum()
         if within is not None:
             if self.part_count > 1:  # a part's tangent, with the weighted tangents of the others
                 rows = rows + total - terms.scatter(parts, self.part_count)[parts]
             rows = rows - self.sense * within.level * np.eye(1, n + 1)
-        blocks = [cuts.rows(ar, 1, self.origin, frame, self.equalities) for cuts in self.cuts]
+        blocks = [
+            cuts.rows(ar, 1, self.origin, frame, self.equalities)
+            for cuts in self.cuts
+            if cuts.weights.size
+        ]
         if self.linear is not None:
             blocks.append(self.linear.rows(ar, self.origin, frame, within and within.linear_rows))
         if within is not None and within.faces.size:
@@ -115,26 +138,26 @@ class MinimumProof(Proof):
             λ = ar(table("face_weights", within.face_weights, len(normals.mid), least=0))
             offsets = self.region.faces(normals, self.origin, within.on_ball)
             blocks.append((-offsets, normals @ frame, λ))
-        others = [_joined(heights, slopes) for heights, slopes, _ in blocks]
+        others = [ar.stack([heights[:, None], slopes], 1) for heights, slopes, _ in blocks]
         for block, (_, _, λ) in zip(others, blocks, strict=True):
             total = total + (block * λ[:, None]).sum()
         return total, [rows, *others]
 
     def _recompute(self, ar: Arithmetic) -> Any:
-        within, n = self.level_set, self.origin.size
-        total, blocks = self._sum(ar, within)
-        self.region.ends(n)
+        return self._bound_from(*self._sum(ar, self.level_set))
+
+    def _bound_from(self, total: Interval, blocks: list[Interval]) -> Any:
+        ar, within, n = total.arithmetic, self.level_set, self.origin.size
         if within is None:
             shares = None if self.shares is None else table("shares", self.shares, n)
             least = (total[0] + self.region.least(total[1:], self.origin, shares)).low[()]
         else:
-            need(np.diag(within.frame) != 0, "its frame is singular")
+            self.region.ends(n)
+            need(within.frame.diagonal() != 0, "its frame is singular")
             need(np.tril(within.frame, -1) == 0, "its frame is not triangular")
             rows = ar.stack(blocks)
-            widths, _ = enclose(
-                rows[:, 1:], -rows[:, 0], ar(np.zeros(len(rows.mid))), within.weights
-            )
-            least = (total[0] + (total[1:] * ar(np.zeros(n)).widened(widths)).sum()).low[()]
+            widths, _ = enclose(rows[:, 1:], -rows[:, 0], None, within.weights)
+            least = (total[0] - (abs(total[1:]) * abs(widths)).sum()).low[()]
         need(least < math.inf, "it overflows")
         if not self.part_count:
             need(least > 0, "its constraints do not contradict each other")
@@ -153,60 +176,15 @@ class MinimumProof(Proof):
 
     def _statement(self) -> str:
         where = "" if self.radius == math.inf else f" within {self.radius:.3g} of x0"
-        # These are part of the problem as the proof states it, and no check can confirm them.
-        given = ["the cuts are true"] * bool(self.cuts)
-        if self.equalities is not None and np.size(self.equalities):
-            given.append("the feasible set lies in the affine hull of each stencil")
         if not self.part_count:
-            return f"No point{where} is feasible{', if ' * bool(given)}{' and '.join(given)}."
+            return f"No point{where} is feasible."
         side, shape = ("below", "convex") if self.sense > 0 else ("above", "concave")
-        hypothesis = " and ".join([f"the function is {shape}", *given])
-        return f"No feasible point{where} is {side} {self.bound:.10g}, if {hypothesis}."
-
-    def _repeat(self, call: Callable[[Any], Any]) -> None:
-        for i, point in enumerate(self.points if self.part_count else ()):
-            if not (i and np.array_equal(point, self.points[i - 1])):
-                parts, values, slopes = self._answer(call(point.reshape(self.shape).copy()))
-            mine = parts == (self.parts[i] if self.stencils is None else 0)
-            with np.errstate(all="ignore"):
-                # Both values may be off, and a stated noise is shared among the parts.
-                apart = np.abs(values[mine] - self.values[i]) / (2 * self.part_count)
-                agree = apart <= self.errors[i]
-                if self.stencils is None and slopes is not None:
-                    g, share = np.asarray(self.subgradients)[i], np.asarray(self.slope_errors)[i]
-                    agree &= np.abs(slopes[mine] - g).max(axis=1) <= 64 * share * np.abs(g).max()
-            need(agree.any(), "it gives another value or subgradient at one of the points")
-
-    def _answer(self, raw: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-        """The parts, values and subgradients in an answer, merged as the proof's were."""
-        try:
-            answer = read_either(raw, self.shape)
-        except (TypeError, ValueError) as wrong:
-            raise Flaw(str(wrong)) from None
-        if isinstance(answer, list):
-            raise Flaw("one of the points is outside its domain")
-        if isinstance(answer, tuple):
-            need(self.part_count == 1, "it has no parts")
-            slopes = None if answer[1] is None else answer[1][None]
-            return np.zeros(1), np.array([answer[0]], dtype=float), slopes
-        # One piece's tangent is below a maximum, which serves no upper bound and no difference.
-        if isinstance(answer, Pieces) and (self.sense > 0 and self.stencils is None):
-            return np.zeros(answer.value.size), answer.value, answer.subgradient
-        count = self.part_count
-        need(count == 1 or not isinstance(answer, Pieces), "it is not a sum")
-        whole: Evaluation = as_one(answer) if count == 1 else answer
-        return np.arange(count), merged(whole.value, count), merged(whole.subgradient, count)
-
-    def _callee(self, fun: Callable[..., Any]) -> Callable[..., Any]:
-        return by_parts(fun)
+        what = "the function" if self.part_count == 1 else "each part of the function"
+        return f"No feasible point{where} is {side} {self.bound:.10g}, if {what} is {shape}."
 
 
 def _fits(x: np.ndarray, shape: Any) -> bool:
     return x.size > 0 and x.reshape(shape).shape == tuple(shape)
-
-
-def _joined(heights: Interval, slopes: Interval) -> Interval:
-    return heights.arithmetic.stack([heights[None], slopes.transposed()]).transposed()
 
 
 @stored("point")
@@ -232,9 +210,6 @@ class PointProof(Proof):
             need(distance <= region.radius * (1 + ROUNDING), "x is beyond the radius")
         need(self.linear is None or self.linear.hold_at(x), "x breaks a linear constraint")
         return 0.0
-
-    def _repeat(self, call: Callable[[Any], Any]) -> None:
-        need(call(self.x.reshape(self.shape).copy()) is None, "it rejects x")
 
     def _statement(self) -> str:
         return "The point satisfies the bounds and the linear constraints."

@@ -1,9 +1,10 @@
-"""What all proofs share: their JSON form, and the two ways to run their check."""
+"""What all proofs share: their JSON form, and the ways to run their check."""
 
 from __future__ import annotations
 
 import json
 import math
+import weakref
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -11,7 +12,6 @@ import attrs
 import numpy as np
 
 from cutplane.verification.arithmetic import CAUTIOUS, EXACT, FLOATS, Arithmetic
-from oracles._arguments import extra_arguments, function
 
 FORMAT, VERSION = "cutplane-proof", 2
 
@@ -23,8 +23,13 @@ T = TypeVar("T")
 
 _KINDS: dict[str, type] = {}
 
+# What `certify` returned need not be checked again, since a proof cannot be changed.
+_CERTIFIED: weakref.WeakSet[Proof] = weakref.WeakSet()
+
+COSTLY = "it would cost too much to check, since"
+
 # What a check may raise on data of the wrong type, shape or size.
-_MALFORMED = (ArithmeticError, ValueError, TypeError, LookupError, AttributeError, MemoryError)
+MALFORMED = (ArithmeticError, ValueError, TypeError, LookupError, AttributeError, MemoryError)
 
 
 class Flaw(ValueError):
@@ -32,37 +37,45 @@ class Flaw(ValueError):
 
 
 def need(condition: Any, flaw: str) -> None:
-    if not (condition is True or np.all(condition)):
+    if condition is not True and np.count_nonzero(condition) < np.asarray(condition).size:
         raise Flaw(flaw)
 
 
-def table(name: str, array: Any, *shape: int, least: float = -math.inf) -> np.ndarray:
+def table(name: str, array: Any, *shape: int, least: float | None = None) -> np.ndarray:
     """`array`, which must be finite, at least `least` and of `shape`, where -1 is any length."""
     array = np.zeros(0) if array is None else array
     if array.size == 0 and (0 in shape or -1 in shape):  # JSON keeps no shape for these
         array = array.reshape([max(length, 0) for length in shape])
-    fits = all(want in (-1, got) for want, got in zip(shape, array.shape, strict=False))
-    need(array.ndim == len(shape) and fits, f"{name} has the wrong shape")
-    need(np.isfinite(array) & (array >= least), f"{name} holds a number that is out of range")
+    if array.shape != shape and not (
+        array.ndim == len(shape)
+        and all(want in (-1, got) for want, got in zip(shape, array.shape, strict=True))
+    ):
+        raise Flaw(f"{name} has the wrong shape")
+    fine = np.isfinite(array) if least is None else np.isfinite(array) & (array >= least)
+    if np.count_nonzero(fine) < array.size:
+        raise Flaw(f"{name} holds a number that is out of range")
     return array
 
 
 def indices(name: str, array: Any, count: int, *shape: int) -> np.ndarray:
     array = table(name, array, *shape, least=0)
-    need((array < count) & (array % 1 == 0), f"{name} holds an index that is out of range")
-    return array.astype(np.intp)
+    whole = np.minimum(array, count - 1).astype(np.intp)
+    need(whole == array, f"{name} holds an index that is out of range")
+    return whole
 
 
 def _owned(value: Any) -> Any:
     """A read-only copy. What is not an array of numbers is left for the check to refuse."""
+    if value is None:
+        return None
     try:
         whole = isinstance(value, np.ndarray) and value.dtype.kind == "i"
         whole = whole and (np.abs(value.astype(float)) < 2.0**53).all()  # floats hold these exactly
         array = np.array(value, dtype=np.int64 if whole else np.float64)
     except (TypeError, ValueError, OverflowError):
         return value
-    array.flags.writeable = False
-    return None if value is None else array
+    array.setflags(write=False)
+    return array
 
 
 def array_field(**options: Any) -> Any:
@@ -72,7 +85,7 @@ def array_field(**options: Any) -> Any:
 def _number(value: Any) -> float:
     """A Python float, since other types round comparisons their own way. The check refuses NaN."""
     try:
-        return float(value) if np.ndim(value) == 0 else math.nan
+        return float(value) if isinstance(value, float) or np.ndim(value) == 0 else math.nan
     except (TypeError, ValueError, OverflowError):
         return math.nan
 
@@ -142,7 +155,7 @@ class Proof:
             need(known, "it has another version; upgrade cutplane")
             proof = _decode(data)
             need(isinstance(proof, Proof), "it is only part of one")
-        except (*_MALFORMED, RecursionError) as error:
+        except (*MALFORMED, RecursionError) as error:
             raise ValueError(f"text is not a cutplane proof: {error}") from None
         return proof
 
@@ -153,14 +166,6 @@ class Proof:
         """The bound that the data give. Raises `Flaw` if they give none."""
         raise Flaw("it is of no known kind")
 
-    def _repeat(self, call: Callable[[Any], Any]) -> None:
-        """Raise `Flaw` unless the function gives the stored answers, within `errors`."""
-        raise Flaw("it is of no known kind")
-
-    def _callee(self, fun: Callable[..., Any]) -> Callable[..., Any]:
-        """The form of the caller's function whose answers the proof holds."""
-        return fun
-
     def _implied_by(self, recomputed: Any) -> bool:
         return bool(recomputed <= self.bound)
 
@@ -170,44 +175,52 @@ class Proof:
 
 @attrs.frozen
 class Verification:
-    """The outcome of `verify`. It is true when the proof `holds`."""
+    """The outcome of `verify`. It is true when the proof `holds`.
+
+    Attributes:
+        unchecked: A short phrase for each thing that was taken from the proof on trust.
+    """
 
     holds: bool
     message: str
+    unchecked: tuple[str, ...] = ()
 
     def __bool__(self) -> bool:
         return self.holds
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """One that an earlier release pickled has no `unchecked`."""
+        Verification.__init__(self, **state)
 
-def verify(
-    proof: Proof, fun: Callable[..., Any] | None = None, args: Any = (), *, exact: bool = False
-) -> Verification:
-    """Recompute a proof's bound from the proof alone.
 
-    Args:
-        proof: A result's `proof`, or one from `Proof.from_json`. A malformed one does not hold.
-        fun: The function that was solved, or for `find_point` its oracle. If given, it is called
-            again at the proof's `points`, and must give the stored answers. The cuts of
-            constraints are not repeated.
-        args: Further arguments of `fun`.
-        exact: Compute with fractions. The default is floating point with worst-case rounding.
-    """
+def check(proof: Proof, *, exact: bool = False) -> None:
+    """Raise `Flaw` unless the proof's own data give its bound."""
     try:
         need(isinstance(proof, Proof), f"{type(proof).__name__} is not a Proof")
         with np.errstate(all="ignore"):
             recomputed = np.asarray(proof._recompute(EXACT if exact else FLOATS)).item()
         if not proof._implied_by(recomputed):
             raise Flaw(f"its data give {float(recomputed)!r}, not {proof.bound!r}")
-        statement = proof._statement()
-    except _MALFORMED as flaw:
-        return Verification(False, f"The proof does not hold: {flaw}.")
-    if fun is not None:
-        call, extra = proof._callee(function("fun", fun)), extra_arguments(args)
-        try:  # the function's own exceptions pass through
-            proof._repeat(lambda x: call(x, *extra))
-        except Flaw as flaw:
-            return Verification(False, f"The proof is not about this function: {flaw}.")
-    return Verification(True, statement)
+    except MALFORMED as flaw:
+        raise Flaw(str(flaw)) from None
+
+
+def holds(proof: Proof) -> bool:
+    if proof not in _CERTIFIED:
+        try:
+            check(proof)
+        except Flaw:
+            return False
+    return True
+
+
+def with_bound(proof: P, bound: float) -> P:
+    """A copy that claims `bound`, and shares the read-only arrays."""
+    copy = object.__new__(type(proof))
+    for field in attrs.fields(type(proof)):
+        object.__setattr__(copy, field.name, getattr(proof, field.name))
+    object.__setattr__(copy, "bound", float(bound))
+    return copy
 
 
 def certify(proof: P) -> P | None:
@@ -215,6 +228,9 @@ def certify(proof: P) -> P | None:
     try:
         with np.errstate(all="ignore"):
             bound = float(proof._recompute(CAUTIOUS))
-    except _MALFORMED:
+    except MALFORMED:
         return None
-    return None if math.isnan(bound) else attrs.evolve(proof, bound=bound)
+    if math.isnan(bound):
+        return None
+    _CERTIFIED.add(proof := with_bound(proof, bound))
+    return proof

@@ -30,6 +30,8 @@ class Region:
         need(self.lower.shape == self.upper.shape == (n,), "the bounds have the wrong shape")
         need(self.radius >= 0 and self.reach >= 0, "the radius or the reach is negative")
         need((self.lower < np.inf) & (self.upper > -np.inf), "the bounds hold NaN or no point")
+        if self.reach == math.inf:
+            return self.lower, self.upper
         lower = np.nextafter(center - self.reach, -np.inf)
         upper = np.nextafter(center + self.reach, np.inf)
         return (
@@ -43,19 +45,21 @@ class Region:
         The part `shares` of each entry is minimized over the ball, and the rest over the box.
         """
         ar, (lower, upper) = slopes.arithmetic, self.ends(x.size)
-        total = ar(0)
+        on_ball = None
         if shares is not None and shares.any():
             need(self.radius < math.inf, "it uses a radius that the region lacks")
             part, slopes = slopes * shares, slopes * (ar(1) - shares)
-            total = (part * (ar(self.center) - x)).sum(-1) - part.norm() * self.radius
+            on_ball = (part * (ar(self.center) - x)).sum(-1) - part.norm() * self.radius
         open_below, open_above = lower == -np.inf, upper == np.inf
-        falls = (open_above & ~(slopes.low >= 0)) | (open_below & ~(slopes.high <= 0))
-        need(~falls, "its slopes do not cancel where the region has no limit")
-        # Toward an open end the function does not fall, so the other end, or x, stands for it.
-        lower = np.where(open_below, np.where(open_above, x, upper), lower)
-        upper = np.where(open_above, lower, upper)
-        at_ends = [(slopes * (ar(end) - x)).low for end in (lower, upper)]
-        return total + slopes.at(np.minimum(*at_ends)).sum(-1)
+        if (open_below | open_above).any():
+            falls = (open_above & ~(slopes.low >= 0)) | (open_below & ~(slopes.high <= 0))
+            need(~falls, "its slopes do not cancel where the region has no limit")
+            # Toward an open end the function does not fall, so the other end, or x, stands for it.
+            lower = np.where(open_below, np.where(open_above, x, upper), lower)
+            upper = np.where(open_above, lower, upper)
+        at_ends = (slopes[..., None, :] * (ar([lower, upper]) - x)).low
+        on_box = ar.at(np.minimum.reduce(at_ends, -2)).sum(-1)
+        return on_box if on_ball is None else on_box + on_ball
 
     def faces(self, normals: Interval, x: np.ndarray, on_ball: Any) -> Interval:
         """Offsets b with ``normals @ (z - x) <= b`` on the box, or on the ball where `on_ball`."""

@@ -1,14 +1,15 @@
 """Decides whether a proof about a convex problem covers all that the caller asked."""
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
 
 from cutplane.status import Status, Verdict
-from cutplane.verification.arithmetic import CAUTIOUS
+from cutplane.verification.arithmetic import CAUTIOUS, Interval
 from cutplane.verification.minimum import MinimumProof, PointProof
-from cutplane.verification.proof import certify
+from cutplane.verification.proof import MALFORMED, certify, with_bound
 
 # Weighted slopes are flat once they cancel to this share of the steepest seen in each coordinate.
 FLAT = 1e-12
@@ -39,46 +40,71 @@ class Claim:
     steepest: np.ndarray
 
 
+def _checked(draft: MinimumProof, claim: Claim) -> tuple[MinimumProof, Interval] | None:
+    """What `checked` gives, with the weighted sum of its rows."""
+    try:
+        with np.errstate(all="ignore"):
+            total, rows = draft._sum(CAUTIOUS, draft.level_set)
+            bound = float(draft._bound_from(total, rows))
+    except MALFORMED:
+        return None
+    if not draft.part_count:
+        return with_bound(draft, bound), total
+    gap = max(claim.value - draft.sense * bound, 0.0) + claim.error
+    gap += max(MARGIN * max(gap, claim.goal), (claim.goal - gap) / 2)
+    lower = min(math.nextafter(claim.value - gap, -math.inf), draft.sense * bound)
+    if math.isnan(bound) or not math.isfinite(lower):
+        return None
+    return with_bound(draft, draft.sense * lower), total
+
+
 def checked(draft: MinimumProof, claim: Claim) -> MinimumProof | None:
     """`draft` with the bound to report, whose gap also covers the true value at x. None if none."""
-    proof = certify(draft)
-    if proof is None or not proof.part_count:
-        return proof
-    gap = max(claim.value - proof.sense * proof.bound, 0.0) + claim.error
-    gap += max(MARGIN * max(gap, claim.goal), (claim.goal - gap) / 2)
-    lower = min(math.nextafter(claim.value - gap, -math.inf), proof.sense * proof.bound)
-    return attrs.evolve(proof, bound=proof.sense * lower) if math.isfinite(lower) else None
+    return None if (found := _checked(draft, claim)) is None else found[0]
 
 
-def covers(proof: MinimumProof, claim: Claim) -> bool:
+def is_flat(proof: MinimumProof, x: np.ndarray, steepest: Any, total: Interval | None) -> bool:
+    """Whether the bound reaches far beyond `x`, and its slopes cancel where no bound stops them.
+
+    `total` is the weighted sum of the proof's rows, if that is at hand.
+    """
+    region = proof.region
+    if not region.reach >= WIDE * max(1.0, float(np.linalg.norm(x - region.center))):
+        return False
+    if total is None or proof.level_set is not None:
+        with np.errstate(all="ignore"):
+            total = proof._sum(CAUTIOUS, None)[0]
+    slope = total[1:]
+    unlimited = np.where(slope.mid > 0, region.lower == -np.inf, region.upper == np.inf)
+    return bool(np.all((np.abs(slope.mid) <= FLAT * steepest + 2 * slope.rad) | ~unlimited))
+
+
+def covers(proof: MinimumProof, claim: Claim, total: Interval | None = None) -> bool:
     """Whether the bound holds on all of the caller's region, or far out for a flat function."""
     asked, region = claim.point.region, proof.region
-    same = all(
+    same = region is asked or all(
         np.array_equal(getattr(asked, k), getattr(region, k)) for k in ("center", "lower", "upper")
     )
     if not (same and region.radius >= asked.radius):
         return False
     if proof.radius >= asked.radius:
         return True
-    distance = float(np.linalg.norm(claim.point.x - asked.center))
-    if asked.radius < math.inf or not region.reach >= WIDE * max(1.0, distance):
-        return False
-    with np.errstate(all="ignore"):
-        slope = proof._sum(CAUTIOUS, None)[0][1:]
-    unlimited = np.where(slope.mid > 0, asked.lower == -np.inf, asked.upper == np.inf)
-    return bool(np.all((np.abs(slope.mid) <= FLAT * claim.steepest + 2 * slope.rad) | ~unlimited))
+    return asked.radius == math.inf and is_flat(proof, claim.point.x, claim.steepest, total)
 
 
 def judge_minimum(
     draft: MinimumProof, claim: Claim, tol: float, remarks: str
 ) -> tuple[MinimumProof | None, Verdict | None]:
     """The checked proof, and success if its gap meets `tol` at a feasible point."""
-    proof = checked(draft, claim)
-    if proof is None or not proof.part_count:
+    found = _checked(draft, claim)
+    if found is None or not draft.part_count:
         return None, None
+    proof, total = found
     gap = claim.value - proof.sense * proof.bound
     if not (
-        gap <= tol * max(1, abs(claim.value)) and covers(proof, claim) and certify(claim.point)
+        gap <= tol * max(1, abs(claim.value))
+        and covers(proof, claim, total)
+        and certify(claim.point)
     ):
         return proof, None
     message = f"The gap is proved to be at most {gap:.2g}."

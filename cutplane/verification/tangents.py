@@ -9,11 +9,16 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from cutplane.verification.arithmetic import EXACT, FLOATS, Arithmetic, Interval
-from cutplane.verification.proof import array_field, indices, need, stored, table
+from cutplane.verification.arithmetic import FLOATS, Arithmetic, Interval
+from cutplane.verification.proof import COSTLY, array_field, indices, need, stored, table
+from cutplane.verification.rationals import sparse_product
+from cutplane.verification.stencils import differences
 
 # A linear constraint holds at a point if it is missed by at most this share of its terms.
 ROUNDING = 64 * 2.0**-52
+
+# A point serves at most this many stencils on average, since each of them costs a matrix inverse.
+_SHARED = 2
 
 
 def allowance(terms: Any, widths: Any, x: np.ndarray) -> Any:
@@ -60,10 +65,9 @@ class Tangents:
             stencils = indices(
                 "stencils", self.stencils, len(points), -1, 2 * (n - len(normals)) + 1
             )
-            axes = ar(np.eye(n) if frame is None else frame.T)
-            found = ar.stack(
-                [_differences(points[i], values[i], normals, origin, axes) for i in stencils]
-            )
+            need(stencils.size <= _SHARED * len(points), f"{COSTLY} its stencils share points")
+            axes = np.eye(n) if frame is None else frame.T
+            found = differences(points[stencils], values[stencils], normals, origin, axes)
             heights, slopes = values[stencils[:, 0]] + found[:, 0], found[:, 1:]
         return heights, slopes, ar(table("weights", self.weights, len(heights.mid), least=0))
 
@@ -111,34 +115,6 @@ class Cuts:
         return heights, g.scatter(row * n + column, m * n).reshape(m, n) @ frame, ar(λ)
 
 
-def _differences(
-    points: np.ndarray, values: Interval, normals: np.ndarray, origin: np.ndarray, axes: Interval
-) -> Interval:
-    """g·(origin − p) and then `axes` @ g, in one row, for a subgradient g at the first point p.
-
-    By convexity g·(ahead − p) is at most the rise ahead, and g·(p − behind) at least the rise from
-    behind. So along some direction between those two, g rises by an amount between them. Along
-    the `normals` of the equalities, g is taken to be 0. That is y = D @ g, for a square D.
-    """
-    ar, m, p = values.arithmetic, len(points) // 2, points[0]
-    ahead, behind = ar(points[1 : m + 1]) - p, ar(p) - points[m + 1 :]
-    between = ar.hull(np.minimum(ahead.low, behind.low), np.maximum(ahead.high, behind.high))
-    rises = ar.hull((values[0] - values[m + 1 :]).low, (values[1 : m + 1] - values[0]).high)
-    D, y = ar.stack([between, ar(normals)]), ar.stack([rises, ar(np.zeros(len(normals)))])
-    # Any matrix would be sound here, and an inverse is tight: g = C @ y + (I − C @ D) @ g.
-    inverse = np.linalg.inv(np.vstack([(points[1 : m + 1] - points[m + 1 :]) / 2, normals]))
-    guess = np.asarray((ar(inverse) @ y).size, dtype=float)
-    limit = ar(guess * 0).widened(4 * guess + 1e-9 * guess.max() + 1e-300)
-
-    def times(T: Interval) -> Interval:
-        C = ar(np.asarray(T.mid, dtype=float) @ inverse)
-        return C @ y + (T - C @ D) @ limit
-
-    # The map above takes the box `limit` into its own interior, so its fixed point g lies there.
-    need(times(ar(np.eye(p.size))).size < limit.high / 2, "a stencil is too flat")
-    return times(ar.stack([(ar(origin) - p)[None], axes]))[None]
-
-
 @stored("linear")
 @attrs.frozen(kw_only=True, eq=False)
 class Linear:
@@ -161,18 +137,9 @@ class Linear:
     def _entries(self, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Those of [A | −b]."""
         b, entry = table("b", self.b, -1), table("entry", self.entry, -1)
-        row = np.append(indices("row", self.row, b.size, entry.size), np.arange(b.size))
-        column = np.append(indices("column", self.column, n, entry.size), np.full(b.size, n))
-        return row, column, np.append(entry, -b)
-
-    def _dense(self, ar: Arithmetic, which: np.ndarray, n: int) -> Interval:
-        """The rows `which` of [A | −b]."""
-        row, column, entry = self._entries(n)
-        distinct, order = np.unique(which, return_inverse=True)
-        chosen = np.isin(row, distinct)
-        places = np.searchsorted(distinct, row[chosen]) * (n + 1) + column[chosen]
-        cells = ar(entry[chosen]).scatter(places, distinct.size * (n + 1))
-        return cells.reshape(distinct.size, n + 1)[order]
+        row = indices("row", self.row, b.size, entry.size), np.arange(b.size)
+        column = indices("column", self.column, n, entry.size), np.full(b.size, n)
+        return np.concatenate(row), np.concatenate(column), np.concatenate([entry, -b])
 
     def rows(
         self, ar: Arithmetic, origin: np.ndarray, frame: Any, which: Any
@@ -180,13 +147,19 @@ class Linear:
         """The weighted sum of the rows, then the rows `which`, then the combinations."""
         n, m, (row, column, entry) = origin.size, self.b.size, self._entries(origin.size)
         mixes = table("combinations", self.combinations, -1, m, least=0)
+        need(len(mixes) <= m, f"{COSTLY} it has more combinations than rows")
         weights = table("the linear weights", self.weights, m + len(mixes), least=0)
         used, which = weights[row] > 0, indices("linear_rows", which, m, -1)
-        total = (ar(entry[used]) * weights[row[used]]).scatter(column[used], n + 1)
-        blocks = [total[None], self._dense(ar, which, n)]
+        blocks = [(ar(entry[used]) * weights[row[used]]).scatter(column[used], n + 1)[None]]
+        if which.size:
+            distinct, order = np.unique(which, return_inverse=True)
+            used = np.isin(row, distinct)
+            places = np.searchsorted(distinct, row[used]) * (n + 1) + column[used]
+            cells = ar(entry[used]).scatter(places, distinct.size * (n + 1))
+            blocks.append(cells.reshape(distinct.size, n + 1)[order])
         if len(mixes):
-            mixed = np.flatnonzero(mixes.any(axis=0))
-            exact = (EXACT(mixes[:, mixed]) @ self._dense(EXACT, mixed, n)).mid
+            used = np.count_nonzero(mixes, axis=0)[row] > 0
+            exact = sparse_product(mixes, row[used], column[used], entry[used], n + 1)
             lost = ar.tiny * (exact != 0)  # what underflows must not pass for an exact zero
             blocks.append(ar(exact.astype(float)).widened(lost) * 1 if ar.unit else ar.at(exact))
         rows = ar.stack(blocks)

@@ -241,4 +241,4 @@ def test_an_allowance_that_overflows_excuses_nothing():
 def test_the_message_names_what_no_check_can_confirm():
     assert "affine hull" in verify(solved("values on a line")[0]).message
     assert "cuts are true" in verify(solved("empty cuts")[0]).message
-    assert verify(solved("empty rows")[0]).message == "No point is feasible."
+    assert verify(solved("empty rows")[0]).unchecked == ("the linear constraints",)
