@@ -9,8 +9,18 @@ from cutplane.status import Status
 
 R = TypeVar("R", bound="Run")
 
+_PARTIAL = "The result so far is in this exception's partial_result."
 
-def _cell(value: object) -> str:
+
+def keep_partial(error: BaseException, result: object) -> None:
+    """Give an exception that ends a run the `result` so far, and a note that says so."""
+    error.partial_result = result  # type: ignore[attr-defined]
+    if _PARTIAL not in getattr(error, "__notes__", ()):
+        error.add_note(_PARTIAL)
+
+
+def cell(value: object) -> str:
+    """`value` on one short line."""
     if isinstance(value, np.ndarray):
         text = np.array2string(value, precision=10, threshold=8, edgeitems=3, max_line_width=200)
         return " ".join(text.split())
@@ -19,7 +29,10 @@ def _cell(value: object) -> str:
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
 class Result:
-    """How a solver ended, after `nit` steps. Prints as a table of its ``repr=True`` fields."""
+    """How a solver ended, after `nit` steps.
+
+    It prints as a table of the fields that have a `repr`, less the counts of what never happened.
+    """
 
     status: Status
     message: str
@@ -31,10 +44,14 @@ class Result:
         return self.status is Status.SOLVED
 
     def __repr__(self) -> str:
-        shown = [field.name for field in attrs.fields(type(self)) if field.repr]
-        names = ["success", *shown]
-        width = max(map(len, names))
-        return "\n".join(f"{name:>{width}}: {_cell(getattr(self, name))}" for name in names)
+        cells = {"success": str(self.success)}
+        for field in attrs.fields(type(self)):
+            value = getattr(self, field.name)
+            idle = type(value) is int and value == 0 and field.name not in ("nit", "nfev")
+            if field.repr and not idle:
+                cells[field.name] = cell(value) if field.repr is True else field.repr(value)
+        width = max(map(len, cells))
+        return "\n".join(f"{name:>{width}}: {text}" for name, text in cells.items())
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)

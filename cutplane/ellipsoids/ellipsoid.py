@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from cutplane._checks import EPS, positive, real_array
 from cutplane.numerics.accurate import exact_product, power_of_two, row_norms
 from cutplane.numerics.left_inverse import hull_rounding, left_inverse
+from cutplane.results import cell
 from oracles.cut import Array
 
 # A point's way from the ball and back, or from one frame to another, rounds it this often.
@@ -44,7 +45,10 @@ class Ellipsoid:
         """The Euclidean ball of `radius` around `center`."""
         if not radius >= 0:
             raise ValueError(f"radius must be >= 0, got {radius!r}")
-        return cls(center, np.diag(np.full(np.size(center), radius)))
+        size = np.size(center)
+        factor = np.zeros((size, size))
+        factor.flat[:: size + 1] = radius
+        return cls(center, factor)
 
     @property
     def log_det(self) -> float:
@@ -129,6 +133,25 @@ class Ellipsoid:
         if not (np.isfinite(self.factor).all() and np.isfinite(self.center).all()):
             raise ValueError("center and factor must be finite, but hold NaN or inf")
         return self.factor
+
+
+_set_center, _set_factor = (vars(Ellipsoid)[name].__set__ for name in ("center", "factor"))
+
+
+def trusted_ellipsoid(center: Array, factor: Array) -> Ellipsoid:
+    """An Ellipsoid that takes over two C-ordered float64 arrays. It skips the copies and checks."""
+    ellipsoid = object.__new__(Ellipsoid)
+    _set_center(ellipsoid, center)
+    _set_factor(ellipsoid, factor)
+    return ellipsoid
+
+
+def described(ellipsoid: Ellipsoid | None) -> str:
+    """How a result shows its ellipsoid."""
+    if ellipsoid is None:
+        return "None"
+    axes = ellipsoid.semi_axes if np.isfinite(ellipsoid.factor).all() else math.inf
+    return f"center {cell(ellipsoid.center)}, semi_axes {cell(axes)}"
 
 
 def _points(name: str, value: ArrayLike, size: int) -> Array:

@@ -1,12 +1,25 @@
-"""The time limit and the progress bar of one call."""
+"""The time limit, Ctrl-C and the progress bar of one call."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TypeVar
 
 import attrs
 
 from cutplane._checks import positive, real_number
 from cutplane.numerics.deadline import Deadline
 from cutplane.progress import ProgressBar
+from cutplane.results import keep_partial
+from cutplane.status import Status
+
+R = TypeVar("R")
+
+# How a message ends, for each status of a run that has expired.
+EXPIRED = {
+    Status.MAX_TIME: " The time ran out. Raise max_time, or tol.",
+    Status.STOPPED: " The run was interrupted.",
+}
 
 
 class OutOfTime(Exception):
@@ -22,6 +35,7 @@ class Watch:
     tol: float = 0.0
     steps: int = 0
     expired: bool = False
+    interrupt: KeyboardInterrupt | None = None
 
     @classmethod
     def start(cls, max_time: float | None, progress: bool, tol: float) -> "Watch":
@@ -39,13 +53,35 @@ class Watch:
         self.steps += steps
         if self.bar is not None:
             self.bar.show(self.steps, gap, self.tol)
-        self.expired = self.deadline.passed
+        self.expired = self.interrupt is not None or self.deadline.passed
         return self.expired
 
     def pause(self) -> None:
         """Raise OutOfTime if the time is up."""
         if self.note():
             raise OutOfTime
+
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """Ctrl-C ends this block, and the time is then up. A second one is not caught."""
+        try:
+            yield
+        except KeyboardInterrupt as interrupt:
+            if self.interrupt is not None:
+                raise
+            self.interrupt, self.expired = interrupt, True
+
+    @property
+    def ending(self) -> Status:
+        """The status of a run that has `expired`."""
+        return Status.MAX_TIME if self.interrupt is None else Status.STOPPED
+
+    def deliver(self, result: R) -> R:
+        """Return `result`, or after Ctrl-C raise that with the result on it."""
+        if self.interrupt is None:
+            return result
+        keep_partial(self.interrupt, result)
+        raise self.interrupt
 
     def close(self, gap: float) -> None:
         if self.bar is not None:

@@ -1,13 +1,13 @@
 """The circumscribed ellipsoid, kept as a factor, with deep, shallow and two-sided cuts."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from cutplane._checks import EPS
-from cutplane.ellipsoids.ellipsoid import Ellipsoid
+from cutplane.ellipsoids.ellipsoid import Ellipsoid, trusted_ellipsoid
 from cutplane.numerics.jit import tiered
 from cutplane.numerics.lanes import dot
 from oracles.cut import Array, Cut, dense_rows
@@ -101,13 +101,17 @@ def _slab(state: Array, normal: Array, low: float, high: float) -> int:
     return _SHRUNK
 
 
-def _slabs(cuts: Sequence[Cut]) -> Iterator[tuple[Array, float, float]]:
-    """Each cut as a normal with its two limits. An opposite cut next in line gives the lower."""
-    waiting = list(reversed(cuts))
+def _apply(state: Array, cuts: Sequence[Cut]) -> int:
+    """Apply each cut in turn. An opposite cut next in line gives it a lower limit."""
+    outcome, waiting = _UNCHANGED, list(reversed(cuts))
     while waiting:
         cut = waiting.pop()
-        paired = bool(waiting) and np.array_equal(waiting[-1].normal, -cut.normal)
-        yield cut.normal, -waiting.pop().offset if paired else -math.inf, cut.offset
+        normal, other = cut.normal, waiting[-1].normal if waiting else None
+        # One entry nearly always settles it, far sooner than all can be compared.
+        paired = other is not None and other[0] == -normal[0] and (other == -normal).all()
+        low = -waiting.pop().offset if paired else -math.inf
+        outcome = max(outcome, _slab(state, normal, low, cut.offset))
+    return outcome
 
 
 class CircumscribedEllipsoid:
@@ -118,10 +122,9 @@ class CircumscribedEllipsoid:
 
     def __init__(self, start: Ellipsoid) -> None:
         n = self._size = start.center.size
-        self._state = np.vstack(
-            [start.factor.T, np.linalg.inv(start.factor), start.center, np.zeros((5, n))]
-        )
-        self._state = np.ascontiguousarray(self._state)
+        state = self._state = np.zeros((2 * n + 6, n))
+        state[:n], state[n : 2 * n] = start.factor.T, np.linalg.inv(start.factor)
+        state[2 * n] = start.center
         self._center = self._state[2 * n]
         self._origin = start.center
         self._half_widths = np.linalg.norm(start.factor, axis=1) * (1 + n * EPS)
@@ -137,7 +140,7 @@ class CircumscribedEllipsoid:
         if len(cuts) == 1:  # Python's own work shows here
             outcome = _slab(self._state, cuts[0].normal, -math.inf, cuts[0].offset)
         else:
-            outcome = max((_slab(self._state, *slab) for slab in _slabs(cuts)), default=_UNCHANGED)
+            outcome = _apply(self._state, cuts)
         if outcome != _UNCHANGED:
             self._exhausted = outcome == _ROUNDING
             self.empty |= outcome == _EMPTY
@@ -160,4 +163,4 @@ class CircumscribedEllipsoid:
         return None if self.empty or self._exhausted else self._center.copy()
 
     def outer(self) -> Ellipsoid:
-        return Ellipsoid(self._center, self._state[: self._size].T)
+        return trusted_ellipsoid(self._center.copy(), self._state[: self._size].T.copy())

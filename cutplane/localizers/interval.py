@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cutplane.ellipsoids.ellipsoid import Ellipsoid
+from cutplane.ellipsoids.ellipsoid import Ellipsoid, trusted_ellipsoid
 from oracles.cut import Array, Cut, dense_rows
 
 
@@ -48,4 +48,5 @@ class Interval:
 
     def outer(self) -> Ellipsoid:
         middle = self.low / 2 + self.high / 2
-        return Ellipsoid([middle], [[_up(max(self.high - middle, middle - self.low))]])
+        half = _up(max(self.high - middle, middle - self.low))
+        return trusted_ellipsoid(np.array([middle]), np.array([[half]]))

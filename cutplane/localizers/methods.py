@@ -57,7 +57,7 @@ class Inscribed:
         _check_size(start)
         if start.center.size == 1:
             return Interval(start)
-        return Polytope(start, **attrs.asdict(self))
+        return Polytope(start, self.subsolver, self.gamma, self.drop_rows, self.max_rows)
 
 
 def resolve_method(method: Any) -> Method:

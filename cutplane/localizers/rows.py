@@ -1,7 +1,10 @@
-"""Kernels that keep the polytope's table of rows."""
+"""The polytope's table of rows, and the kernels that keep it."""
 
 import math
 
+import numpy as np
+
+from cutplane.ellipsoids.inscribed.dilation import localize
 from cutplane.numerics.jit import tiered
 from cutplane.numerics.lanes import dot
 from oracles.cut import Array
@@ -20,8 +23,46 @@ _DEEPEST, _SHALLOWEST, _SHIFT, _WEIGHT = -0.99, 0.7, 0.4, 1.5
 _LEAST_SLACK, _LEAST_PRODUCT = 0.1, 0.02
 
 
+class Rows:
+    """The first `count` rows of ``normals @ x <= offsets``, and their multipliers `y`."""
+
+    def __init__(self, normals: Array, offsets: Array, multiplier: float) -> None:
+        room = 2 * len(normals)
+        self.normals, self.offsets = np.empty((room, normals.shape[1])), np.empty(room)
+        self.y, self.count = np.empty(room), 0
+        for normal, offset in zip(normals, offsets.tolist(), strict=True):
+            self.add(normal, offset)
+        self.y[: self.count] = multiplier
+
+    def add(self, normal: Array, offset: float) -> bool:
+        """False for a row that nothing satisfies."""
+        if self.count == self.y.size:
+            self.normals, self.offsets, self.y = (
+                np.concatenate([table, table]) for table in (self.normals, self.offsets, self.y)
+            )
+        count = _admit(self.normals, self.offsets, self.y, self.count, normal, offset)
+        if count >= 0:
+            self.count = count
+        return count >= 0
+
+    def in_frame(self, center: Array, factor: Array) -> tuple[Array, Array, Array, float]:
+        """The unit rows A and b, with the bounds on their rounding and the worst of those."""
+        m = self.count
+        A, b, errors = np.empty((m, center.size)), np.empty(m), np.empty((m, 2))
+        return A, b, errors, localize(self.normals, self.offsets, center, factor, A, b, errors)
+
+    def room(self, x: Array, direction: Array) -> float:
+        """The largest t for which x + t·`direction` satisfies every row."""
+        return _room(self.normals, self.offsets, self.count, x, np.ascontiguousarray(direction))
+
+    def settle(self, y: Array, b: Array, factor: Array, drop: bool) -> None:
+        """Take the multipliers and distances in a new frame, and scale that to the ellipsoid."""
+        self.y[: self.count] = y
+        self.count = _settle(self.normals, self.offsets, self.y, b, factor, drop)
+
+
 @tiered
-def admit(normals: Array, offsets: Array, y: Array, m: int, normal: Array, offset: float) -> int:
+def _admit(normals: Array, offsets: Array, y: Array, m: int, normal: Array, offset: float) -> int:
     """Add a cut to the first `m` rows, or tighten its twin. Returns the new count of rows.
 
     That is -1 for a cut that nothing satisfies.
@@ -52,7 +93,17 @@ def admit(normals: Array, offsets: Array, y: Array, m: int, normal: Array, offse
 
 
 @tiered
-def settle(normals: Array, offsets: Array, y: Array, b: Array, factor: Array, drop: bool) -> int:
+def _room(normals: Array, offsets: Array, m: int, x: Array, direction: Array) -> float:
+    least = math.inf
+    for i in range(m):
+        approach = dot(direction, normals[i])
+        if approach > 0.0:
+            least = min(least, max(offsets[i] - dot(x, normals[i]), 0.0) / approach)
+    return least
+
+
+@tiered
+def _settle(normals: Array, offsets: Array, y: Array, b: Array, factor: Array, drop: bool) -> int:
     """Scale the frame to the ellipsoid's size and `drop` far rows. Returns the count left."""
     n, kept, lost = normals.shape[1], 0, 0.0
     scale = dot(b, y) / n

@@ -14,6 +14,7 @@ from cutplane._checks import EPS
 from cutplane.numerics.accurate import exact_product
 from cutplane.numerics.basis import Basis
 from cutplane.numerics.echelon import NOISE
+from cutplane.numerics.rank import independent_columns, pivoted_triangle
 from cutplane.numerics.subspace import Subspace
 from oracles.cut import Array
 
@@ -59,25 +60,20 @@ def solve_independent(A: Array, b: Array, *, same_units: bool = False) -> Equali
 
 def _independent(A: Array, same_units: bool) -> np.ndarray:
     """The indices of rows that span the others."""
-    from scipy.linalg import qr
-
     if not len(A):
         return np.arange(0)
     rows = A / (1.0 if same_units else np.maximum(np.abs(A).max(axis=0), 1e-300))
     rows /= np.abs(rows).max(axis=1)[:, None]
     rows /= np.linalg.norm(rows, axis=1)[:, None]
     rows[np.count_nonzero(A, axis=1) == 1] *= 2  # the rows that fix a variable go first
-    R, order = qr(rows.T, mode="r", pivoting=True)
-    return order[: np.count_nonzero(np.abs(R.diagonal()) > 8 * max(A.shape) * EPS)]
+    return independent_columns(rows.T, 8 * max(A.shape) * EPS)
 
 
 def _basic(A: Array) -> np.ndarray:
     """The largest columns that span the others, for independent rows."""
-    from scipy.linalg import qr
-
     rank, among = len(A), np.arange(A.shape[1])
     while True:
-        R, order = qr(A[:, among], mode="r", pivoting=True)
+        R, order = pivoted_triangle(A[:, among])
         among, rounding = among[order], 4 * EPS * np.abs(R).sum(axis=0)
         # What rounding leaves of a large, dependent column can outweigh a small, independent one.
         (false,) = np.nonzero(np.abs(R.diagonal()) <= rounding[:rank])

@@ -84,3 +84,47 @@ def test_the_progress_bar_fills(call, capsys):
     assert not shown.out
     assert "100%" in shown.err
     assert f"{result.nit} steps" in shown.err
+
+
+def interrupted_runs(monkeypatch, solve):
+    """The exceptions when Ctrl-C comes at each look at the clock in turn."""
+    monkeypatch.setattr(Watch, "call_work", 1.0)
+    for last in count():
+
+        def passed(_, looks=count(), last=last):  # noqa: B008
+            if next(looks) == last:
+                raise KeyboardInterrupt
+            return False
+
+        monkeypatch.setattr(Deadline, "passed", property(passed))
+        try:
+            assert solve().success
+            return
+        except KeyboardInterrupt as interrupt:
+            yield interrupt
+
+
+@pytest.mark.parametrize(("m", "method"), [(20, "f2pd"), (20, "f1pd"), (200, "f2pd")])
+def test_ctrl_c_keeps_an_inscribed_ellipsoid(monkeypatch, m, method):
+    A, b = random_polytope(np.random.default_rng(0), m, 3)
+    best = inscribed_ellipsoid(A, b).ellipsoid.log_det
+    first, *later = interrupted_runs(monkeypatch, lambda: inscribed_ellipsoid(A, b, method=method))
+    assert not hasattr(first, "partial_result")
+    results = [each.partial_result for each in later if hasattr(each, "partial_result")]
+    assert "partial_result" in later[-1].__notes__[0]
+    assert results[0].status == "stopped"
+    assert results[-1].gap < results[0].gap / 100
+    for result in results:
+        assert is_inside(result.ellipsoid, A, b)
+        assert best - result.ellipsoid.log_det <= result.gap < math.inf
+
+
+def test_ctrl_c_keeps_an_enclosing_ellipsoid(monkeypatch):
+    points = clusters(np.random.default_rng(1), 200, 4)
+    interrupts = interrupted_runs(monkeypatch, lambda: enclosing_ellipsoid(points))
+    results = [interrupt.partial_result for interrupt in interrupts]
+    assert results[0].status == "stopped"
+    assert results[-1].gap < results[0].gap / 100
+    for result in results:
+        assert encloses(result.ellipsoid, points)
+        assert design_gap(result, points) <= result.gap < math.inf

@@ -7,7 +7,7 @@ todd_yildirim.py.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from cutplane.ellipsoids.enclosing.moments import whitened
 from cutplane.ellipsoids.enclosing.todd_yildirim import coordinate_steps
 from cutplane.ellipsoids.watch import Watch
 from cutplane.numerics.accurate import gram
+from cutplane.numerics.blocks import Indices
 from oracles.cut import Array
 
 
@@ -57,9 +58,25 @@ def optimize(Q: Array, p: Array, excess: float, away: bool, watch: Watch) -> tup
     which changes neither κ nor the best weights.
     """
     n, m = Q.shape
-    p, alive = p.copy(), np.arange(m)
+    alive, spent = np.arange(m), False
+    with watch.interruptible():
+        for design in _rounds(Q, p, excess, away, watch):
+            alive, p, work = design
+            if spent := work >= _TOTAL_WORK * (n if away else 1):
+                break
+    full = np.zeros(m)
+    full[alive] = p
+    return full, spent
+
+
+def _rounds(
+    Q: Array, p: Array, excess: float, away: bool, watch: Watch
+) -> Iterator[tuple[Indices, Array, float]]:
+    """After each round: the points still in question, their weights, and the work so far."""
+    n, alive = len(Q), np.arange(p.size)
     work, idle, least, newton = 0.0, 0, math.inf, False
-    while work < _TOTAL_WORK * (n if away else 1):
+    while True:
+        p = p.copy()
         Q, kappa, root = whitened(Q, p, overwrite=True)
         worst = float(kappa.max()) - n
         idle = 0 if worst < least or np.log(root.diagonal()).sum() > 1e-14 * n else idle + 1
@@ -93,9 +110,7 @@ def optimize(Q: Array, p: Array, excess: float, away: bool, watch: Watch) -> tup
         p[chosen] = weights
         p /= p.sum()
         watch.steps += taken
-    full = np.zeros(m)
-    full[alive] = p
-    return full, work >= _TOTAL_WORK * (n if away else 1)
+        yield alive, p, work
 
 
 def _working_set(priority: Array, n: int) -> np.ndarray:

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from cutplane._checks import EPS, choice, positive
 from cutplane.ellipsoids.arguments import matrix, optional_center
-from cutplane.ellipsoids.ellipsoid import Ellipsoid
+from cutplane.ellipsoids.ellipsoid import Ellipsoid, described
 from cutplane.ellipsoids.enclosing import rounds
 from cutplane.ellipsoids.enclosing.core_set import reduce_weights
 from cutplane.ellipsoids.enclosing.cover import enclose, fit, whiten
-from cutplane.ellipsoids.watch import Watch
+from cutplane.ellipsoids.watch import EXPIRED, Watch
 from cutplane.results import Result
 from cutplane.status import Status
 from cutplane.verification.enclosing import Cover, ToBall, check_enclosing
@@ -38,7 +38,7 @@ class EnclosingResult(Result):
         core_set: The indices of the positive weights. `gap` holds for these points alone too.
     """
 
-    ellipsoid: Ellipsoid = attrs.field(repr=False)
+    ellipsoid: Ellipsoid = attrs.field(repr=described)
     gap: float
     rounding: float
     weights: Array = attrs.field(repr=False)
@@ -115,9 +115,9 @@ def enclosing_ellipsoid(
         watch.close(gap)
     assert status is not None
     if gap > tol and (spent or watch.expired):
-        status = Status.MAX_EVALS if spent else Status.MAX_TIME
+        status = Status.MAX_EVALS if spent else watch.ending
     core_set = np.flatnonzero(p > 0)
-    return EnclosingResult(
+    result = EnclosingResult(
         status=status,
         message=_message(status, ellipsoid, gap, tol, watch.steps),
         nit=watch.steps,
@@ -130,6 +130,7 @@ def enclosing_ellipsoid(
         centred=point is not None,
         tol=tol,
     )
+    return watch.deliver(result)
 
 
 def _solve(
@@ -167,8 +168,8 @@ def _message(status: Status, ellipsoid: Ellipsoid, gap: float, tol: float, nit: 
             f" The budget ran out after {nit:,} steps. Raise tol; of the methods, only "
             "'todd-yildirim' reaches small gaps quickly."
         )
-    elif status is Status.MAX_TIME:
-        message += " The time ran out. Raise max_time, or tol."
+    elif status in EXPIRED:
+        message += EXPIRED[status]
     elif status is Status.PRECISION_LIMIT:
         message += (
             f" Rounding allows no proof of tol = {tol:.3g}. Raise tol, or move far points "

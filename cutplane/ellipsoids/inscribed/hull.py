@@ -21,6 +21,7 @@ from cutplane.ellipsoids.inscribed.centering import (
 from cutplane.ellipsoids.watch import Watch
 from cutplane.numerics.accurate import exact_product, power_of_two, row_norms
 from cutplane.numerics.blocks import Mask
+from cutplane.numerics.rank import independent_columns
 from oracles.cut import Array
 
 # A row is an equality if more than this share of its slack comes from the give.
@@ -130,15 +131,11 @@ def _balance(A: Array) -> Array:
 
 def _basic_columns(A: Array) -> tuple[Array, NDArray[np.intp]]:
     """Balancing column scales, and the columns independent beyond rounding, the clearest first."""
-    from scipy.linalg import qr
-
     scale = _balance(A)
     unit = A * scale
     unit /= row_norms(unit)[:, None]
-    R, order = qr(unit, mode="r", pivoting=True, check_finite=False)
-    pivots = np.abs(R.diagonal())
     noise = _RANK_ROUNDINGS * EPS * np.sqrt(len(A)) * max(1.0, np.log2(len(A)) / 2)
-    return scale, order[: np.count_nonzero(pivots > noise)]
+    return scale, independent_columns(unit, noise)
 
 
 def _finest_scales(A: Array, b: Array, widest: Array) -> Array:

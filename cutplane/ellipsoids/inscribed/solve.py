@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from cutplane._checks import choice, positive
 from cutplane.ellipsoids.arguments import optional_center
-from cutplane.ellipsoids.ellipsoid import Ellipsoid
+from cutplane.ellipsoids.ellipsoid import Ellipsoid, described
 from cutplane.ellipsoids.inscribed import constraints, working_set
 from cutplane.ellipsoids.inscribed.centering import Empty
 from cutplane.ellipsoids.inscribed.fitting import Answer, Fitting
 from cutplane.ellipsoids.inscribed.presolve import presolve, presolve_around
-from cutplane.ellipsoids.watch import OutOfTime, Watch
+from cutplane.ellipsoids.watch import EXPIRED, OutOfTime, Watch
 from cutplane.results import Result
 from cutplane.status import Status
 from cutplane.verification.polyhedron import Polyhedron, check_empty
@@ -48,7 +48,7 @@ class InscribedResult(Result):
         gap: A proved bound on ln(the largest volume / its volume), or inf.
     """
 
-    ellipsoid: Ellipsoid | None = attrs.field(repr=False)
+    ellipsoid: Ellipsoid | None = attrs.field(repr=described)
     gap: float
 
 
@@ -92,11 +92,13 @@ def inscribed_ellipsoid(
             point = optional_center(center, polytope.A.shape[1])
             found = _solve(polytope, point, tol, method, watch)
         if isinstance(found, Status):
+            if watch.interrupt is not None:
+                raise watch.interrupt
             return InscribedResult(
                 status=found, message=_ENDINGS[found], nit=watch.steps, ellipsoid=None, gap=gap
             )
         gap = found.fit.gap
-        return _result(found, tol, method, watch)
+        return watch.deliver(_result(found, tol, method, watch))
     finally:
         watch.close(gap)
 
@@ -128,8 +130,8 @@ def _result(answer: Answer, tol: float, method: str, watch: Watch) -> InscribedR
     if k < n:
         message += f" The polytope is flat, so it has {k} of {n} dimensions."
     if gap > tol and watch.expired:
-        status = Status.MAX_TIME
-        message += " The time ran out. Raise max_time, or tol."
+        status = watch.ending
+        message += EXPIRED[status]
     elif gap > tol:
         message += (
             f" Rounding allows no proof of tol = {tol:.3g}. Raise tol, or move a far polytope "

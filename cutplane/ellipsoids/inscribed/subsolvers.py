@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from itertools import islice
 
 import numpy as np
@@ -32,9 +33,10 @@ def solve(
     The method starts at the origin, from the multipliers `y` or else from Dikin's ellipsoid.
     """
     best = Iterate(np.zeros(A.shape[1]), 1 / b**2 if y is None else y, math.inf, 0)
+    given = watch is not None  # only its owner would pass an interrupt on
     pace, watch = Pace(share=1 - 1e-9), watch or Watch()
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), watch.interruptible() if given else nullcontext():
             for iterate in islice(METHODS[name](A, b, best.y, tol), _MOST_ITERATES):
                 if iterate.gap < best.gap:
                     best = iterate

@@ -4,6 +4,8 @@ A Newton step stores and factors a square matrix over its rows, so m rows are ne
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +48,15 @@ def largest(A: Array, b: Array, tol: float, method: str, watch: Watch) -> Soluti
 
     When the time is up it returns what it has, which may be None or not inside.
     """
+    latest = None
+    with watch.interruptible(), suppress(OutOfTime):
+        for solution in _rounds(A, b, tol, method, watch):
+            latest = solution
+    return latest
+
+
+def _rounds(A: Array, b: Array, tol: float, method: str, watch: Watch) -> Iterator[Solution]:
+    """A solution for each working set of rows."""
     m, n = A.shape
     # Dikin's ellipsoid dilated by m holds the polytope, so rows this far cut nothing off.
     beyond, batch = 8.0 * m, 2 * n + 40
@@ -55,21 +66,18 @@ def largest(A: Array, b: Array, tol: float, method: str, watch: Watch) -> Soluti
     rows = distinct(A, b, sample(rows, b[rows], 2 * batch) if sampled else rows)
     tol = min(tol, _ROUND_TOL) if sampled else tol
     aim = 0.2 * tol if sampled else tol
-    drops, solution = np.zeros(m, dtype=np.int8), None
+    drops = np.zeros(m, dtype=np.int8)
     for attempt in range(_MOST_ROUNDS):
         C, d = A[rows], b[rows]
         if closed:
             C = np.vstack([C, -np.eye(n), np.full(n, 1 / math.sqrt(n))])
             d = np.append(d, np.full(n + 1, beyond))
-        try:
-            x, factor, y = _solve(C, d, aim, method, attempt == 0, watch)
-        except OutOfTime:
-            break
+        x, factor, y = _solve(C, d, aim, method, attempt == 0, watch)
         h = row_norms(matmul(C, factor))
         radius = ((d - C @ x) / h)[y > 0].min()
         distance = distances(A, b, x, radius * factor)
         nearest, held = distance.min(), np.flatnonzero(y[: rows.size] > 0)
-        solution = Solution(x, factor * (radius * nearest), rows[held], y[held] / h[held])
+        yield Solution(x, factor * (radius * nearest), rows[held], y[held] / h[held])
         depth = max(tol - aim, 0.1 * tol) / n + 4 * n * EPS
         cut = np.flatnonzero(distance < 1 - depth)
         if watch.expired or (cut.size == 0 and not closed):
@@ -89,7 +97,6 @@ def largest(A: Array, b: Array, tol: float, method: str, watch: Watch) -> Soluti
             rows = np.setdiff1d(rows, idle)
         fresh = sample(cut, distance[cut], max(batch, rows.size // 3))
         rows = np.union1d(rows, distinct(A, b, fresh))
-    return solution
 
 
 def distances(A: Array, b: Array, x: Array, factor: Array) -> Array:
@@ -147,19 +154,20 @@ def _f2pd(*start: Array, tol: float, shed: bool, watch: Watch) -> tuple[Array, A
     z, rows, steps = np.empty(m), np.arange(m), 0
     first_multipliers(A, b, y, z)
     goals = [_COARSE_GAP * n, tol] if shed and m > 40 and tol < _COARSE_GAP else [tol]
-    for goal in goals:
-        gap = math.inf
-        while gap > goal and not watch.expired:
-            work = len(A) ** 2 * (len(A) / 6 + 2 * n)
-            most = min(max(1, int(watch.call_work / work)), _NEWTON_STEPS - steps)
-            taken, gap = f2pd(A, b, y, z, x, factor, goal, most)
-            steps += taken
-            watch.note(taken, gap)
-            if gap > goal and (taken < most or steps == _NEWTON_STEPS):
-                return None
-        if goal > tol and not watch.expired:
-            near = b < _FAR
-            A, b, y, z, rows = A[near], b[near], y[near], z[near], rows[near]
+    with watch.interruptible():
+        for goal in goals:
+            gap = math.inf
+            while gap > goal and not watch.expired:
+                work = len(A) ** 2 * (len(A) / 6 + 2 * n)
+                most = min(max(1, int(watch.call_work / work)), _NEWTON_STEPS - steps)
+                taken, gap = f2pd(A, b, y, z, x, factor, goal, most)
+                steps += taken
+                watch.note(taken, gap)
+                if gap > goal and (taken < most or steps == _NEWTON_STEPS):
+                    return None
+            if goal > tol and not watch.expired:
+                near = b < _FAR
+                A, b, y, z, rows = A[near], b[near], y[near], z[near], rows[near]
     multipliers = np.zeros(m)
     multipliers[rows] = y
     return x, factor, multipliers
