@@ -1,7 +1,7 @@
 """How far to relax the cones, after a search that ended with no proof."""
 
 from cutplane.conic.evidence import Evidence
-from cutplane.conic.search import Search
+from cutplane.conic.problem.record import Record
 from cutplane.verification.conic.data import length
 from cutplane.verification.conic.points import worth
 
@@ -13,27 +13,34 @@ _FIRST, _LOOSEST = 1e-10, 3e-9
 _TIGHTENING, _TIGHTEST = 100.0, 1e-16
 
 
-def next_relaxation(
-    search: Search, primal: Search, evidence: Evidence, *, waiting: bool
-) -> float | None:
-    """None if no other could help, or not while `waiting` for another search."""
-    relaxation = search.step.relaxation
-    if search.record.accepted is None:
-        return {0.0: _FIRST, _FIRST: _LOOSEST}.get(relaxation)
-    refused = search is primal and evidence.current.primal is None
-    if waiting and not refused:
+def for_a_point(known: Record, evidence: Evidence) -> float | None:
+    """The next relaxation, if the last search found no point that passes the checks."""
+    if known.accepted is None:
+        return {0.0: _FIRST, _FIRST: _LOOSEST}.get(known.relaxation)
+    if known is evidence.dual or evidence.current.primal:
         return None
-    if relaxation == 0:
-        return None if _closed_to(_FIRST, primal, evidence) else _FIRST
-    if refused:  # the points lay too far outside for the checks, so one bold step is worth a try
-        return relaxation / _TIGHTENING**2 if relaxation >= _FIRST else None
-    tighter, helps = relaxation / _TIGHTENING, _held_open(search is primal, evidence)
-    return tighter if helps and tighter >= _TIGHTEST else None
+    if known.relaxation == 0:
+        return _FIRST
+    # The points lay too far outside for the checks, so one bold step is worth a try.
+    return known.relaxation / _TIGHTENING**2 if known.relaxation >= _FIRST else None
 
 
-def _closed_to(relaxation: float, search: Search, evidence: Evidence) -> bool:
+def for_the_gap(evidence: Evidence) -> tuple[Record, float] | None:
+    """The program to search again and its relaxation, if that could narrow the gap."""
+    for known in (evidence.primal, evidence.dual):
+        if known is None or known.accepted is None or evidence.pair.primal is None:
+            continue
+        if known.relaxation == 0 and not _closed_to(_FIRST, evidence):
+            return known, _FIRST
+        tighter = known.relaxation / _TIGHTENING
+        if tighter >= _TIGHTEST and _held_open(known is evidence.primal, evidence):
+            return known, tighter
+    return None
+
+
+def _closed_to(relaxation: float, evidence: Evidence) -> bool:
     """Whether the gap is already below what `relaxation` would cost."""
-    pair, program = evidence.pair, search.program
+    pair, program = evidence.pair, evidence.primal.program
     if pair.primal is None or pair.dual is None:
         return False
     x, y = pair.primal.vector / program.columns, pair.dual.vector / program.rows

@@ -9,12 +9,11 @@ from numpy.typing import ArrayLike
 
 from cutplane import _checks
 from cutplane.conic import arguments
-from cutplane.conic.client import ConicClient
 from cutplane.conic.problem.program import Program
 from cutplane.conic.result import ConicResult
-from cutplane.conic.search import Search
+from cutplane.conic.task import ConicTask
 from cutplane.engine.checkpoint import Checkpoint, PathLike
-from cutplane.engine.client import Engine
+from cutplane.engine.driver import Driver
 from cutplane.localizers.methods import Inscribed, resolve_method
 from cutplane.localizers.protocol import Method
 from cutplane.verification.conic.data import Data
@@ -82,23 +81,23 @@ def solve_conic(
 
     program = Program(data)
     programs = [program, program.dual()] if parallel and limits.size else [program]
-    searches = [Search(each, make_localizer, tol) for each in programs]
-    client = ConicClient(searches, tol, maximize=maximize)
+    task = ConicTask(programs, make_localizer, tol, maximize=maximize)
     if max_evals is None:
-        max_evals = sum(_budget(search.step.size, make_localizer) for search in searches)
+        max_evals = sum(_budget(each.subspace.size + 1, make_localizer) for each in programs)
     log = None
     if checkpoint is not None:
-        solver = f"solve_conic, dual={dual}"
-        log = Checkpoint(checkpoint, solver=solver, x0=_identity(program), bounds=None, radius=None)
-    engine = Engine(
-        client,
-        max_evals=max_evals,
-        max_time=max_time,
-        callback=callback,
-        progress=progress,
-        _log=log,
+        log = Checkpoint(
+            checkpoint,
+            solver=f"solve_conic, dual={dual}",
+            x0=_identity(program),
+            bounds=None,
+            radius=None,
+            remedy="use a new checkpoint if a cone of your own has changed",
+        )
+    driver = Driver(
+        task, max_evals=max_evals, max_time=max_time, callback=callback, progress=progress, log=log
     )
-    return engine.run(client.separate)
+    return driver.run(task.separate)
 
 
 def _budget(size: int, method: Method) -> int:

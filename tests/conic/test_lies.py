@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from cutplane import Cut, Ellipsoid, Inscribed, solve_conic
-from cutplane.conic.methods.freund_vera import FreundVera
+from cutplane.conic.problem.homogenized import Homogenized
 from cutplane.conic.proving import duals, feasibility, rays
 from tests.soundness.conic import PROBLEMS, is_false
 
@@ -58,13 +58,13 @@ def lying_localizer(patch, rng):
 
 
 def lying_step(patch, rng):
-    honest = FreundVera.query
+    honest = Homogenized.query
 
     def query(step, z):
         x, slack = honest(step, z)
         return (spoiled(x, rng), spoiled(slack, rng)) if rng.random() < 0.3 else (x, slack)
 
-    patch.setattr(FreundVera, "query", query)
+    patch.setattr(Homogenized, "query", query)
     return {}
 
 

@@ -15,109 +15,85 @@ starting radius is needed. The departures from the paper, and their reasons:
 """
 
 import math
-from collections.abc import Sequence
+from itertools import count
 
 import numpy as np
 
 from cutplane._checks import EPS
-from cutplane.conic.problem.program import Program
-from cutplane.conic.problem.record import Record, Separation
+from cutplane.conic.problem.homogenized import Homogenized
+from cutplane.conic.problem.record import Record
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
-from cutplane.engine.spent import Spent
+from cutplane.engine.cutting import cutting_planes
+from cutplane.engine.search import Search
 from cutplane.localizers.protocol import Method
-from oracles.cut import Array, Cut
+from oracles.cut import Array, Cut, trusted_cut
 
 # Points are sought up to 1 / this from the origin. Beyond, b is lost in the rounding of A @ x.
 _LEAST_THETA = 1e-18
-
-# Beyond this norm a slack must also outweigh its own rounding, or the cones would accept far
-# points that the checks refuse.
-_FAR = 1e4
 
 # Only points better than the best by this share of the tolerance are sought. So the primal and
 # dual searches together leave half of the tolerance unused.
 _IMPROVEMENT = 0.25
 
+# A centre may rightly stay for long: while a relaxation turns, or another run's log is read.
+_PATIENCE = 10_000
 
-class FreundVera:
-    """One search of the unit ball, in which the slacks may lie `relaxation` outside the cones.
 
-    Attributes:
-        outer: A recent ellipsoid around what is left.
-        steps: The centres proposed so far.
-    """
+def freund_vera(known: Record, method: Method, tol: float, relaxation: float) -> Search[None]:
+    """One search of the unit ball, until nothing that is left could hold a better point."""
+    problem = Homogenized(known.program, relaxation)
+    ball = Ellipsoid.ball(np.zeros(problem.size), 1.0)  # the start of Theorems 5.1 to 5.3
+    localizer = method(ball)
+    known.start_search(localizer, ball, relaxation)
+    optimality: list[Cut] = []  # the latest one
+    hopeless, steps = False, count(2)
 
-    def __init__(self, program: Program, method: Method, tol: float, relaxation: float) -> None:
-        self._program, self._tol, self.relaxation = program, tol, relaxation
-        self.size, self.steps = program.subspace.size + 1, 0
-        self._objective = program.reduce(program.c, 0.0)
-        self._theta = np.eye(1, self.size, self.size - 1)[0]
-        self._allowance = np.minimum(relaxation, program.most_relaxed)
-        self._shift = program.cover(self._allowance)
-        self.outer = Ellipsoid.ball(np.zeros(self.size), 1.0)
-        self.localizer = method(self.outer)
-        self._level_cut: Cut | None = None
-        self._stuck = False
-
-    def propose(self, known: Record) -> Array | Spent:
-        """The next centre (w, θ), once the localizer has taken the cuts of the last."""
-        self.steps += 1
-        z = None if self._stuck else self.localizer.center()
-        if z is None or not math.isfinite(z @ z):
-            return Spent("empty")
-        if self.steps % (2 * self.size + 4) == 0:
-            self.outer = self.localizer.outer()
-            if self._collapsed(z, self._theta if known.latest is None else known.latest):
-                return Spent("flat")
-        return z
-
-    def screen(self, z: Array) -> Sequence[Cut]:
-        """The cuts that need no cone: θ > 0, the ball and the objective."""
+    def separate(z: Array) -> list[Cut]:
+        """θ > 0, the ball and the best value need no cone."""
         if z[-1] <= _LEAST_THETA:
-            return [Cut(-self._theta, -_LEAST_THETA)]
+            return [trusted_cut(-problem.theta, -_LEAST_THETA)]
         if (square := z @ z) > 1:
-            return [Cut(z / math.sqrt(square), 1.0)]
-        if self._level_cut is not None and self._level_cut.normal @ z > 0:
-            return [self._level_cut]
-        return ()
+            return [trusted_cut(z / math.sqrt(square), 1.0)]
+        return [cut for cut in optimality if cut.normal @ z > 0]
 
-    def query(self, z: Array) -> tuple[Array, Array]:
-        """The point that `z` stands for (eq. 21), and its relaxed slacks for the cones to judge."""
-        program = self._program
-        x = program.subspace.lift(z[:-1] / z[-1])
-        query = program.b - program.A @ x + self._shift
-        if np.abs(x).max() > _FAR:
-            query -= program.cover(2 * EPS * program.terms(x), guess=False)
-        return x, query
+    def evaluate(z: Array) -> Search[list[Cut]]:
+        """A feasibility cut if a cone rejects the centre's slacks, and else an optimality cut."""
+        nonlocal optimality, hopeless
+        x, query = problem.query(z)
+        yield known.request(query)
+        found, unasked = known.news(x, query)
+        turned = bool(found or unasked) and problem.turned()
+        cuts = problem.feasibility_cuts(unasked)
+        if found is None:
+            return cuts
+        if not found:
+            value = problem.value(z)
+            margin = _IMPROVEMENT * tol * max(1 / known.program.unit, abs(value))
+            optimality = [problem.level_cut(value - margin)]
+            return cuts + optimality
+        if turned:  # the same centre may pass when it is asked about again
+            return cuts + problem.feasibility_cuts(found)
+        # A slack that does not depend on w is violated wherever the search goes.
+        hopeless = not all(each.row[:-1].any() for each in found)
+        return cuts + problem.feasibility_cuts(found, z)
 
-    def feasibility_cuts(self, found: Sequence[Separation], z: Array | None) -> list[Cut]:
-        """The cuts of the members `found`. If they answer the query of `z`, they all reach `z`."""
-        if self.relaxation and self._program.user_blocks:
-            # If the answer has turned their relaxation, the same point may pass when asked again.
-            earlier, self._shift = self._shift, self._program.cover(self._allowance)
-            z = z if np.array_equal(earlier, self._shift) else None
-        cuts = []
-        for each in found:
-            normal = -each.row
-            if self.relaxation:
-                normal[-1] -= max(each.member @ self._shift[each.rows], 0.0)
-            if z is not None and not normal[:-1].any():
-                self._stuck = True  # a constant slack is violated wherever the search goes
-            cuts.append(Cut(normal, 0.0 if z is None else min(0.0, float(normal @ z))))
-        return cuts
+    def finished() -> bool | None:
+        if hopeless:
+            return True
+        due = next(steps) % (2 * problem.size + 4) == 0  # the outer ellipsoid costs n cuts' time
+        if not due or (z := localizer.center()) is None:
+            return None
+        known.narrow(localizer.outer())
+        normal = problem.theta if known.latest is None else known.latest
+        return _collapsed(known.outer, z, normal) or None
 
-    def optimality_cuts(self, z: Array) -> list[Cut]:
-        """Cut away all that is no better than the feasible `z`: the level set of c·w / θ."""
-        value = -float(self._objective @ z / z[-1])
-        level = value - _IMPROVEMENT * self._tol * max(1 / self._program.unit, abs(value))
-        self._level_cut = Cut(-self._objective - level * self._theta, 0.0)
-        return [self._level_cut]
+    yield from cutting_planes(localizer, separate, evaluate, finished, _PATIENCE)
 
-    def _collapsed(self, z: Array, normal: Array) -> bool:
-        """Whether only a face or the apex is left, which cuts through the apex never remove."""
-        center, factor = self.outer.center, self.outer.factor
-        return bool(
-            # What is left is a cone, so it reaches the sphere unless it is the apex alone.
-            np.linalg.norm(center) + np.linalg.norm(factor) < 0.5
-            or np.linalg.norm(normal @ factor) < EPS**1.5 * abs(z[-1]) * np.abs(normal).max()
-        )
+
+def _collapsed(outer: Ellipsoid, z: Array, normal: Array) -> bool:
+    """Whether only a face or the apex is left, which cuts through the apex never remove."""
+    return bool(
+        # What is left is a cone, so it reaches the sphere unless it is the apex alone.
+        np.linalg.norm(outer.center) + np.linalg.norm(outer.factor) < 0.5
+        or np.linalg.norm(normal @ outer.factor) < EPS**1.5 * abs(z[-1]) * np.abs(normal).max()
+    )

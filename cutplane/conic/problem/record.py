@@ -1,12 +1,16 @@
 """What a program's cones have answered: all that a step or a prover knows."""
 
 import math
+from typing import NamedTuple
 
 import attrs
+import numpy as np
 
 from cutplane.conic.problem.blocks import Answer
 from cutplane.conic.problem.members import Members
 from cutplane.conic.problem.program import MOST_MEMBERS, Program
+from cutplane.ellipsoids.ellipsoid import Ellipsoid
+from cutplane.localizers.protocol import Localizer
 from oracles.cut import Array
 
 
@@ -18,8 +22,7 @@ class Accepted:
     query: Array
 
 
-@attrs.frozen(eq=False)
-class Separation:
+class Separation(NamedTuple):
     """A `member` of the dual of the cone on `rows`, and its `row` in `Members`."""
 
     rows: slice
@@ -27,35 +30,89 @@ class Separation:
     row: Array
 
 
+class Reply(NamedTuple):
+    """The deepest separations of a `query`, which are none if every cone accepted it."""
+
+    query: Array
+    found: list[Separation]
+    depth: float
+
+
 class Record:
     """The `members`, and the points at which they were found, in the program's units.
 
     Attributes:
-        accepted: The latest point that every cone accepted.
+        number: 0 for the caller's program, and 1 for its dual.
+        accepted: The latest point that every cone accepted in the latest search.
         closest: The rejected point whose deepest cut was the least deep.
         latest: The row of the deepest member in the latest answer that had one.
+        relaxation: How far outside the cones the latest search let the slacks lie.
+        localizer: That of the latest search.
+        outer: A recent ellipsoid around what it has left.
     """
 
-    def __init__(self, program: Program) -> None:
-        self.program, self.members = program, Members(program)
+    localizer: Localizer
+    outer: Ellipsoid
+
+    def __init__(self, program: Program, number: int) -> None:
+        self.program, self.number, self.members = program, number, Members(program)
         self.accepted: Accepted | None = None
         self.closest, self._least_depth = program.subspace.origin, math.inf
         self.latest: Array | None = None
+        self.relaxation = 0.0
+        self._unread: list[Reply] = []
 
-    def add(self, x: Array | None, query: Array, answer: Answer) -> list[Separation]:
-        """Take the `answer` to `query`, asked for `x` if for a point. Returns its deepest cuts."""
-        if not answer:
-            if x is not None:
-                self.accepted = Accepted(x, query)
-            return []
+    def request(self, query: Array) -> Array:
+        """The engine's point for `query`: the program's number, and then the slacks."""
+        return np.concatenate(((self.number,), query))
+
+    def add(self, query: Array, answer: Answer) -> None:
+        """Take the cones' `answer` to `query`, and keep its deepest members."""
         pieces = [(self.program.blocks[int(number)].rows, member) for number, member in answer]
         depths = [-float(member @ query[rows]) for rows, member in pieces]
-        if x is not None and max(depths) < self._least_depth:
-            self.closest, self._least_depth = x, max(depths)
         order = sorted(range(len(pieces)), key=depths.__getitem__, reverse=True)[:MOST_MEMBERS]
         found = [
             Separation(rows, member, self.members.add(rows.start, member, query))
             for rows, member in map(pieces.__getitem__, order)
         ]
-        self.latest = found[0].row
-        return found
+        if found:
+            self.latest = found[0].row
+        self._unread.append(Reply(query, found, max(depths, default=0.0)))
+
+    @property
+    def has_news(self) -> bool:
+        return bool(self._unread)
+
+    def reply(self, query: Array) -> Reply | None:
+        """The reply to `query`, if one has come since the search last read the `news`."""
+        return next((each for each in self._unread if _same(each.query, query)), None)
+
+    def news(self, x: Array, query: Array) -> tuple[list[Separation] | None, list[Separation]]:
+        """The separations of `query`, asked for `x`, and all others since the last call.
+
+        The first is None if no reply came, as while the log of other settings is being read.
+        """
+        own = self.reply(query)
+        others = [found for each in self._unread if each is not own for found in each.found]
+        self._unread = []
+        if own is None:
+            return None, others
+        if not own.found:
+            self.accepted = Accepted(x, query)
+        elif own.depth < self._least_depth:
+            self.closest, self._least_depth = x, own.depth
+        return own.found, others
+
+    def start_search(self, localizer: Localizer, ball: Ellipsoid, relaxation: float) -> None:
+        """The members are kept, for the certificates."""
+        self.localizer, self.outer, self.relaxation = localizer, ball, relaxation
+        self.accepted = self.latest = None
+        self._unread = []
+
+    def narrow(self, outer: Ellipsoid) -> None:
+        self.outer = outer
+        self.members.prune(outer)
+
+
+def _same(first: Array, second: Array) -> bool:
+    return first.tobytes() == second.tobytes()
