@@ -20,6 +20,7 @@ lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/python .ci/snippets.py
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks

@@ -21,8 +21,8 @@ USUAL = (
     "startup",
 )
 
-# The campaign is long and times nothing, so it runs only when named.
-TOPICS = (*USUAL, "soundness")
+# These time nothing, so they run only when named.
+TOPICS = (*USUAL, "soundness", "measures")
 
 
 def run(name: str) -> None:

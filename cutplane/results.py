@@ -1,6 +1,6 @@
 """What every result has. Each solver adds its own answer and bound in a subclass."""
 
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import attrs
 import numpy as np
@@ -8,6 +8,9 @@ import numpy as np
 from cutplane.status import Status
 
 R = TypeVar("R", bound="Run")
+
+MaybeNone: TypeAlias = Any
+"""For a field that is None only on failure. As in typeshed, mypy then asks for no check of it."""
 
 _PARTIAL = "The result so far is in this exception's partial_result."
 

@@ -25,6 +25,8 @@ result = cutplane.minimize(
     method="circumscribed",
 )
 assert result.lower_bound <= -np.sqrt(2) <= result.fun + 1e-15
+# So many points are never interpreted, so this compiles one kernel.
+assert cutplane.Ellipsoid.ball([0, 0], 1).contains(np.zeros((50_000, 2))).all()
 print(result.status)
 """
 

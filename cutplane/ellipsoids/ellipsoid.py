@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
@@ -100,10 +101,10 @@ class Ellipsoid:
                 u[off] = (rows[off] - self.center) @ self._pseudo_inverse().T
         return u.reshape(*x.shape[:-1], u.shape[1])
 
-    def contains(self, points: ArrayLike, tol: float = 0.0) -> bool | NDArray[np.bool_]:
+    def contains(self, points: ArrayLike, tol: float = 0.0) -> NDArray[np.bool_] | Any:
         """Whether each point lies in the ellipsoid dilated by ``1 + tol``.
 
-        The rounding of a point's coordinates counts in its favour.
+        One point gets a bool. The rounding of a point's coordinates counts in its favour.
         """
         tol = positive("tol", tol, zero=True)
         x = _points("points", points, self.center.size)

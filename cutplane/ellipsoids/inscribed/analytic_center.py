@@ -5,7 +5,7 @@ import math
 from cutplane.ellipsoids.inscribed.frame import move, pack, unpack, whiten
 from cutplane.ellipsoids.watch import Watch
 from cutplane.numerics.dense import blank
-from cutplane.numerics.jit import allocating
+from cutplane.numerics.jit import allocating, tiered
 from cutplane.numerics.lanes import LANES, dot, load, splat, store, times
 from oracles.cut import Array
 
@@ -26,6 +26,42 @@ def center_in_time(
         if outcome != UNFINISHED:
             break
     return outcome
+
+
+@tiered
+def _unit_slacks(
+    B: Array, n: int, b: Array, y: Array, slack: Array, shift: Array, scale: Array
+) -> float:
+    """Divide each row by its slack. Returns the largest shift that is left."""
+    outside = 0.0
+    for i in range(y.size):
+        inverse = 1.0 / slack[i]
+        for j in range(0, n, LANES):
+            store(B, i, j, times(splat(inverse), load(B, i, j)))
+        y[i] *= slack[i]
+        scale[i] *= inverse
+        shift[i] *= inverse
+        b[i] = 1.0 - shift[i]
+        outside = max(outside, shift[i])
+    return outside
+
+
+@tiered
+def _advance(
+    y: Array, slack: Array, shift: Array, settle: Array, retreat: Array, share: float
+) -> float:
+    """Step along ``settle + share * retreat``, short of every face. Returns the primal length."""
+    primal = dual = _STEP_SHARE
+    for i in range(y.size):
+        settle[i] += share * retreat[i]
+        primal = max(primal, -settle[i])
+        dual = max(dual, 1.0 + settle[i] - 1.0 / y[i])
+    primal, dual = _STEP_SHARE / primal, _STEP_SHARE / dual
+    for i in range(y.size):
+        slack[i] = 1.0 + primal * settle[i]
+        shift[i] *= 1.0 - primal * share
+        y[i] += dual * (1.0 - y[i] - y[i] * settle[i])
+    return primal
 
 
 @allocating
@@ -56,16 +92,7 @@ def analytic_center(
         shift[i], scale[i], y[i] = slack[i] - b[i], 1.0, 1.0 if margin > 0.0 else y[i]
     outcome = UNFINISHED
     for _ in range(max_steps):
-        outside = 0.0
-        for i in range(m):
-            inverse = 1.0 / slack[i]
-            for j in range(0, n, LANES):
-                store(B, i, j, times(splat(inverse), load(B, i, j)))
-            y[i] *= slack[i]
-            scale[i] *= inverse
-            shift[i] *= inverse
-            b[i] = 1.0 - shift[i]
-            outside = max(outside, shift[i])
+        outside = _unit_slacks(B, n, b, y, slack, shift, scale)
         if not whiten(B, F, scratch, y, n):
             return SINGULAR
 
@@ -92,27 +119,15 @@ def analytic_center(
             farkas += (1.0 - y[i] * settle[i]) * b[i]
         if least >= 0.0 and farkas < -0.1 * m:
             for i in range(m):
-                y[i] = 1.0 - y[i] * settle[i]
+                y[i] = (1.0 - y[i] * settle[i]) * scale[i]
             outcome = EMPTY
             break
 
         share = min(1.0, _STEP_SHARE / steepest) if least > 0.0 else min(1.0, 0.3 / steepest)
-        primal = dual = _STEP_SHARE
-        for i in range(m):
-            settle[i] += share * retreat[i]
-            primal = max(primal, -settle[i])
-            dual = max(dual, 1.0 + settle[i] - 1.0 / y[i])
-        primal, dual = _STEP_SHARE / primal, _STEP_SHARE / dual
-        for i in range(m):
-            slack[i] = 1.0 + primal * settle[i]
-            shift[i] *= 1.0 - primal * share
-            y[i] += dual * (1.0 - y[i] - y[i] * settle[i])
+        primal = _advance(y, slack, shift, settle, retreat, share)
         for j in range(n):
             dx[j] += share * dx_retreat[j]
         move(F, m, n, dx, primal, center)
-    if outcome == EMPTY:
-        for i in range(m):
-            y[i] *= scale[i]
     if outcome == UNFINISHED:
         for i in range(m):
             for j in range(n):

@@ -15,7 +15,7 @@ from cutplane.ellipsoids.inscribed.centering import Empty
 from cutplane.ellipsoids.inscribed.fitting import Answer, Fitting
 from cutplane.ellipsoids.inscribed.presolve import presolve, presolve_around
 from cutplane.ellipsoids.watch import EXPIRED, OutOfTime, Watch
-from cutplane.results import Result
+from cutplane.results import MaybeNone, Result
 from cutplane.status import Status
 from cutplane.verification.polyhedron import Polyhedron, check_empty
 from oracles.cut import Array
@@ -48,7 +48,7 @@ class InscribedResult(Result):
         gap: A proved bound on ln(the largest volume / its volume), or inf.
     """
 
-    ellipsoid: Ellipsoid | None = attrs.field(repr=described)
+    ellipsoid: Ellipsoid | MaybeNone = attrs.field(repr=described)
     gap: float
 
 
