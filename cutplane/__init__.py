@@ -3,7 +3,10 @@
 The public interface is this namespace, `cutplane.plot` and `oracles`. Submodules are private.
 """
 
-from cutplane import _shadowing, plot  # noqa: F401 (the first must run before any other)
+from cutplane import _shadowing  # noqa: F401 (it must run before any other)
+
+# isort: split
+from cutplane import _pickles, plot
 from cutplane.conic import ConicResult, conic_iteration_bound, solve_conic
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.ellipsoids.enclosing.solve import EnclosingResult, enclosing_ellipsoid
@@ -28,6 +31,8 @@ from cutplane.status import Status, Verdict
 from cutplane.verification.proof import Proof
 from oracles.cut import Cut
 from oracles.evaluation import Evaluation
+
+_pickles.register(globals())
 
 __version__ = "0.1.0"
 

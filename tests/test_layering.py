@@ -23,7 +23,7 @@ FLOORS = [
     [f"cutplane.{name}.problem" for name in PROBLEMS],
     [f"cutplane.{name}.methods" for name in PROBLEMS],
     [f"cutplane.{name}.proving" for name in PROBLEMS],
-    [*(f"cutplane.{name}" for name in PROBLEMS), "cutplane._shadowing"],
+    [*(f"cutplane.{name}" for name in PROBLEMS), "cutplane._pickles", "cutplane._shadowing"],
     ["cutplane.rechecking"],
 ]
 TOP = len(FLOORS)

@@ -16,7 +16,7 @@ from cutplane.engine.resumption import Resumption
 from cutplane.engine.search import Task
 from cutplane.engine.stepper import Stepper
 from cutplane.progress import ProgressBar
-from cutplane.results import Run
+from cutplane.results import Run, keep_partial
 from cutplane.status import Status, Verdict
 from oracles._workers import call_all, optional_executor
 from oracles.cut import Array
@@ -28,7 +28,6 @@ MAX_SCREENED = 2_000_000
 
 _UNFINISHED = Verdict(Status.STOPPED, "The run has not finished; this is where it stands.")
 _STOPPED = Verdict(Status.STOPPED, "The callback raised StopIteration.")
-_PARTIAL = "The result so far is in this exception's partial_result."
 
 
 class Driver(Generic[R]):
@@ -164,9 +163,7 @@ class Driver(Generic[R]):
         if self._resumption and self._resumption.refuted:  # its bound is another function's
             return
         with suppress(Exception):  # the record may have been caught half written
-            error.partial_result = self._report(self._caveat())  # type: ignore[attr-defined]
-            if _PARTIAL not in getattr(error, "__notes__", ()):
-                error.add_note(_PARTIAL)
+            keep_partial(error, self.result)
 
     def _propose(self, only_while: Callable[[], bool] | None = None) -> None:
         """Take steps until the search asks for a point, or ends."""
