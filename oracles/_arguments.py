@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from oracles._frameworks import as_numpy
 from oracles.cones import as_oracle
 from oracles.cut import Array, SeparationOracle
 
@@ -19,7 +20,7 @@ def real_array(
     With `pad`, a value with fewer than `ndim` axes gets leading ones.
     """
     try:
-        raw = np.asarray(value)
+        raw = as_numpy(value)
         if raw.dtype.kind not in "biufO" or value is None:
             raise TypeError
         array = np.array(raw, dtype=np.float64, order="C", ndmin=ndim if pad and ndim else 0)
@@ -53,8 +54,8 @@ def extra_arguments(args: Any) -> tuple[Any, ...]:
 
 
 def scalar(name: str, value: Any) -> Any:
-    """`value`, which must be a real number or an array of no dimensions that holds one."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
+    """`value`, which must be a real number or any library's array of no dimensions."""
+    if getattr(value, "ndim", None) == 0 and hasattr(value, "item"):
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a real number, got {value!r}")

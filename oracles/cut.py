@@ -10,6 +10,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from oracles._frameworks import as_numpy
+
 Array: TypeAlias = NDArray[np.float64]
 
 
@@ -22,7 +24,7 @@ def csr(*arguments: Any, **options: Any) -> Any:
 
 def _copied(normal: Any) -> Any:
     if not hasattr(normal, "tocsr"):
-        return np.array(normal, dtype=np.float64, order="C", ndmin=1)
+        return np.array(as_numpy(normal), dtype=np.float64, order="C", ndmin=1)
     normal = csr(normal, dtype=np.float64, copy=True)
     normal.sum_duplicates()
     return normal
@@ -73,7 +75,7 @@ class Cut:
 
     def __init__(self, normal: Any, offset: ArrayLike, label: Any = None) -> None:
         normal = _copied(normal)
-        offsets: Any = offset if isinstance(offset, float) else np.array(offset, dtype=np.float64)
+        offsets: Any = offset if isinstance(offset, float) else as_numpy(offset).astype(np.float64)
         shape = getattr(offsets, "shape", ())
         if shape == normal.shape == (0,):  # two empty lists
             normal = np.empty((0, 0))
@@ -100,7 +102,7 @@ class Cut:
     @classmethod
     def through(cls, x: ArrayLike, normal: Any, label: Any = None) -> Cut:
         """The half-space whose boundary passes through `x`, with `normal` pointing out of it."""
-        direction, point = _as_vector(_copied(normal)), np.array(x, dtype=np.float64, ndmin=1)
+        direction, point = _as_vector(_copied(normal)), _copied(x)
         if point.shape != direction.shape:
             raise ValueError(f"x has shape {point.shape}, but normal has shape {direction.shape}")
         return cls(direction, direction @ point, label)

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from oracles._arguments import dense
+from oracles._frameworks import as_numpy
 from oracles.cut import Array, Cut, as_cuts
 from oracles.evaluation import Evaluation, Pieces
 
@@ -24,7 +25,7 @@ their dtype if that is coarser than float64.
 
 
 def _real(raw: Any, what: str) -> np.ndarray:
-    array = np.array(dense(raw))
+    array = np.array(as_numpy(dense(raw)))
     if array.dtype is _DOUBLE or (array.dtype.kind == "f" and array.itemsize < 8):
         return array
     if array.dtype.kind not in "biuf":
@@ -44,9 +45,9 @@ def _slopes(raw: Any, leading: Shape, shape: Shape) -> np.ndarray:
     if raw is None:
         raise ValueError(f"the subgradient must have shape {wanted}, got None")
     slopes = _real(raw, "the subgradient")
-    # A sparse matrix has two axes even when it holds one vector.
-    vector = hasattr(raw, "toarray") and slopes.size == max(slopes.shape) == math.prod(flat)
-    if not (slopes.shape in (wanted, flat) or vector or (*slopes.shape, 1) == flat):
+    size = math.prod(flat)
+    row_or_column = size in flat and slopes.shape in ((1, size), (size, 1))
+    if not (slopes.shape in (wanted, flat) or row_or_column or (*slopes.shape, 1) == flat):
         raise ValueError(f"the subgradient must have shape {wanted}, got {slopes.shape}")
     return slopes.reshape(flat)
 
@@ -94,9 +95,13 @@ def read_answer(value: Any, subgradient: Any, shape: Shape, needs_subgradient: b
                 "fun returned a Cut of no rows; inside its domain it must give a value"
             )
         if isinstance(value, tuple) and len(value) == 2:
+            advice = (
+                "If that is a value and its auxiliary data, as from has_aux, return the value alone"
+                if needs_subgradient
+                else "If that is a value and a subgradient, pass jac=True"
+            )
             raise ValueError(
-                "fun must return a value of shape (), got a pair of shape (2,). "
-                "If that is a value and a subgradient, pass jac=True"
+                f"fun must return a value of shape (), got a pair of shape (2,). {advice}"
             )
         if isinstance(value, tuple | list) and len(value) > 2 and any(map(np.ndim, value)):
             raise ValueError(

@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from oracles._frameworks import as_numpy
 from oracles.cut import Array
 
 
@@ -14,7 +15,7 @@ def _numbers(name: str, value: Any) -> np.ndarray:
     if isinstance(value, np.ma.MaskedArray) and (name.startswith("x0") or value.mask.any()):
         raise TypeError(f"{name} is a masked array. Fill its masked entries, or leave them out")
     try:
-        array = np.asarray(value)
+        array = as_numpy(value)
         if array.dtype == object and not any(item is None for item in array.flat):
             imaginary = any(isinstance(item, complex) for item in array.flat)
             array = array.astype(complex if imaginary else float)

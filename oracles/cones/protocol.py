@@ -7,6 +7,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from oracles._frameworks import as_numpy
 from oracles.cut import Array, Cut, SeparationOracle
 
 # A member found for a point on the boundary may miss it by the cone's own rounding. A cosine
@@ -72,9 +73,9 @@ def checked_member(cone: Cone, point: Array) -> Array | None:
     if answer is None:
         return None
     source = f"{type(cone).__name__}.separate"
-    if np.asarray(answer).dtype.kind not in "iuf":
+    if (raw := as_numpy(answer)).dtype.kind not in "iuf":
         raise TypeError(f"{source} must return None or a real vector, got {answer!r}")
-    member = np.array(answer, dtype=np.float64, ndmin=1)
+    member = np.array(raw, dtype=np.float64, ndmin=1)
     if member.shape != point.shape:
         raise ValueError(f"{source} returned shape {member.shape}, expected {point.shape}")
     if not np.isfinite(member).all():
