@@ -9,7 +9,7 @@ import sys
 
 import numpy as np
 
-from oracles.cut import Array, Cut
+from oracles.cut import Array, Cut, trusted_cut
 
 _EPS = sys.float_info.epsilon
 
@@ -44,9 +44,9 @@ def contraction_cuts(
     far = distance_bound(residual, q, error)
     blur = error / residual + 4 * _EPS
     near = max(1 - blur, 0.0) ** 2 * residual / (1 + q) - blur * min(reach, far)
-    level = float(direction @ x)
-    rounding = (x.size + 2) * _EPS / 2 * float(np.abs(direction) @ np.abs(x))
-    cuts = [Cut(-direction, -level - near + (rounding + 2 * _EPS * abs(near)))]
+    level = float(direction.dot(x))
+    rounding = (x.size + 2) * _EPS / 2 * float(np.abs(direction).dot(np.abs(x)))
+    cuts = [trusted_cut(-direction, -level - near + (rounding + 2 * _EPS * abs(near)))]
     if far < reach:
-        cuts.append(Cut(direction, level + far + (rounding + 2 * _EPS * far)))
+        cuts.append(trusted_cut(direction, level + far + (rounding + 2 * _EPS * far)))
     return cuts

@@ -8,16 +8,14 @@ from numpy.typing import ArrayLike
 
 from cutplane import _checks
 from cutplane.engine.checkpoint import Checkpoint, PathLike
-from cutplane.engine.client import Engine
-from cutplane.fixed_points.client import FixedPointClient
-from cutplane.fixed_points.problem.knowledge import Knowledge
+from cutplane.engine.driver import Driver
 from cutplane.fixed_points.problem.norms import InnerProductNorm, parse_norm
 from cutplane.fixed_points.problem.region import Region
 from cutplane.fixed_points.problem.statement import Statement
 from cutplane.fixed_points.result import FixedPointResult
+from cutplane.fixed_points.task import FixedPointTask
 from cutplane.localizers.methods import Circumscribed, Inscribed, resolve_method
 from cutplane.localizers.protocol import Method
-from cutplane.numerics.deadline import Deadline
 from cutplane.numerics.layout import Layout
 from cutplane.status import Status
 from oracles.cut import Array
@@ -94,57 +92,56 @@ class FixedPointSolver:
                 f"norm={norm!r} does not go with this method, whose cuts need an inner product. "
                 "Use method='auto' or 'banach'"
             )
-        if max_time is not None and max_time != np.inf:
-            max_time = _checks.positive("max_time", max_time, zero=True)
         log = None
         if checkpoint is not None:
             problem: dict[str, Any] = {"bounds": box, "radius": radius, "noise": noise}
             log = Checkpoint(checkpoint, solver="fixed_point", x0=start, args=_args, **problem)
-        self._client = FixedPointClient(Knowledge.of(statement, Deadline.after(max_time)), method)
-        self._engine = Engine(
-            self._client,
+        self._driver = Driver(
+            FixedPointTask(statement, method),
             max_evals=_default_budget(method, start.size) if max_evals is None else max_evals,
             max_time=max_time,
             callback=callback,
             progress=progress,
-            _log=log,
+            log=log,
+            replayable=_args is None,
         )
 
     @property
     def done(self) -> bool:
         """Whether the run has ended."""
-        return self._engine.done
+        return self._driver.done
 
     @property
     def result(self) -> FixedPointResult:
         """The result. Before the end it is the standing so far, with status `stopped`."""
-        return self._engine.result
+        return self._driver.result
 
     def ask(self) -> Any:
         """The point to evaluate next, in the form of `x0`. It stays the same until a `tell`."""
-        return self._layout.restore(self._engine.ask())
+        return self._layout.restore(self._driver.ask())
 
     def tell(self, x: Point, fx: Point) -> None:
         """Take the map's value `fx` at `x`, which need not be the point asked for."""
-        self._engine.tell(self._layout.point("x", x), self._layout.value("fx", fx))
+        self._driver.tell(self._layout.point("x", x), self._layout.value("fx", fx))
 
     def _run(self, f: Callable[..., Any], args: tuple[Any, ...]) -> FixedPointResult:
-        layout, client = self._layout, self._client
+        layout, task = self._layout, self._driver.task
+        assert isinstance(task, FixedPointTask)
         raised: Exception | None = None
 
         def evaluate(x: Array) -> np.ndarray:
             nonlocal raised
-            raised, invented = None, client.invented(x)
+            raised, plain = None, task.is_plain_step(x)
             try:
                 answer = f(layout.restore(x), *args)
             except (ArithmeticError, ValueError) as error:
-                if not invented:
+                if plain:
                     raise
                 raised = error
                 return np.full(x.size, np.nan)
             return layout.value("f(x)", answer)
 
-        result = self._engine.run(evaluate)
+        result = self._driver.run(evaluate)
         if raised is not None and result.status is Status.NON_FINITE:
             raise raised
         return result

@@ -10,6 +10,8 @@ import numpy as np
 from oracles._frameworks import as_numpy
 from oracles.cut import Array
 
+_DOUBLE = np.dtype(np.float64)
+
 
 def _numbers(name: str, value: Any) -> np.ndarray:
     if isinstance(value, np.ma.MaskedArray) and (name.startswith("x0") or value.mask.any()):
@@ -72,6 +74,9 @@ class Layout:
 
     def value(self, name: str, value: Any) -> np.ndarray:
         """A value of the map as a fresh vector, in its own precision if that is below float64."""
+        plain = type(value) is np.ndarray and value.dtype == _DOUBLE and value.shape == self.shape
+        if plain and not (self.blocks or self.is_complex):  # where Python's own work shows
+            return value.flatten()
         array = self._joined(name, value) if self.blocks else _shaped(name, value, self.shape)
         if array.dtype.kind == "c" and not self.is_complex:
             raise TypeError(f"{name} is complex, but x0 is real. Pass a complex x0")
@@ -86,6 +91,8 @@ class Layout:
 
         Scalars are NumPy's, or Python's own if `builtin`.
         """
+        if self.shape and not (self.blocks or self.is_complex):
+            return x.reshape(self.shape)
 
         def shaped(entries: np.ndarray, shape: tuple[int, ...]) -> Any:
             return entries.reshape(shape) if shape else entries.item() if builtin else entries[0]

@@ -9,11 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cutplane import Circumscribed, Ellipsoid, FixedPointSolver, Proof, fixed_point, verify
-from cutplane.engine.spent import Spent
-from cutplane.fixed_points import claims, client, solver
-from cutplane.fixed_points.methods.rule import Account, Ready, Reason, Rule
+from cutplane.fixed_points import claims, solver, task
+from cutplane.fixed_points.methods.steps import Bracketed, Doubt, Enclosed, Reason
 from cutplane.fixed_points.problem.norms import Norm
-from cutplane.fixed_points.proving.suggestions import Enclosure, Pair
+from cutplane.fixed_points.proving.enclosure import Enclosure
 from tests.fixed_points.campaign import random_problem
 from tests.fixed_points.checks import solve
 from tests.problems import iterations
@@ -90,36 +89,36 @@ def test_a_lying_localizer_gives_no_false_bound(seed):
 
 
 @seeds
-def test_a_lying_step_rule_gives_no_false_bound(seed):
-    rng, honest = np.random.default_rng(seed), client.first_rule
+def test_a_lying_method_gives_no_false_bound(seed):
+    rng, honest = np.random.default_rng(seed), task.search
 
-    class Liar(Rule):
-        def __init__(self, known, method):
-            super().__init__(known)
-            self.inner = honest(known, method)
+    def any_sample(record):
+        """An evaluation, or a point passed off as fixed."""
+        samples = record.latest(record.count)
+        sample = samples[rng.integers(len(samples))]
+        with pytest.raises(ValueError, match="read-only"):
+            sample.fx[:] = sample.x
+        return sample if rng.random() < 0.7 else record.sample(sample.x, sample.x)
 
-        def learn(self, sample):
-            with pytest.raises(ValueError, match="read-only"):
-                sample.fx[:] = sample.x
-            self.inner.learn(sample)
-
-        def index(self):
-            return int(rng.integers(-2, self._known.record.count + 2))
-
-        def suggest(self):
-            least, luck = self._known.least, rng.random()
-            if luck < 0.3:
-                return Ready(index=self.index(), radius=least.size * 10 ** rng.uniform(-20, 1))
-            if luck < 0.4:
-                return least.x * rng.choice([1, 2, np.nan])
-            return Spent(rng.choice(list(Reason))) if luck < 0.42 else self.inner.suggest()
-
-        @property
-        def account(self):
-            return Account(best=self.index(), needed=(self.index(),))
+    def liar(record, method):
+        for request in honest(record, method):
+            luck = rng.random() if record.count else 1
+            if luck < 0.2:
+                yield Enclosed(any_sample(record), record.least.size * 10 ** rng.uniform(-20, 1))
+            elif luck < 0.3:
+                yield Bracketed(*(any_sample(record) for _ in range(3)))
+            elif luck < 0.35:
+                record.least = any_sample(record)
+                yield Doubt()
+            elif luck < 0.4:
+                yield record.least.x * rng.choice([1, 2, np.nan])
+            elif luck < 0.42:
+                break
+            yield request
+        return rng.choice(list(Reason))
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(client, "first_rule", Liar)
+        patch.setattr(task, "search", liar)
         solve_briefly(seed)
 
 
@@ -127,25 +126,23 @@ def test_a_lying_step_rule_gives_no_false_bound(seed):
 def test_a_lying_prover_gives_no_false_bound(seed):
     rng, honest = np.random.default_rng(seed), claims.enclosure
 
-    def enclosure(known, center, radius, faces, latest):
-        n, count = center.x.size, known.record.count
-        invented = Enclosure(list(range(count)), rng.random((2 * n, count)))
-        true = honest(known, center, radius, faces=True) or invented
+    def enclosure(record, center, radius, faces, latest):
+        samples = record.latest(record.count)
+        invented = Enclosure(samples, rng.random((2 * center.x.size, len(samples))))
+        true = honest(record, center, radius, faces=True) or invented
         lies = {
             "weights": true.weights * rng.choice([0, 1e-3, 0.5, -1, np.nan]),
-            "indices": rng.integers(-1, count + 1, len(true.indices)).tolist(),
+            "samples": rng.choice(
+                [*samples, record.sample(center.x, center.x)], len(true.samples)
+            ).tolist(),
             "faces": None if true.faces is None else -true.faces,
             "tangents": None if true.tangents is None else 1e-6 * true.tangents,
         }
         field = rng.choice(list(lies))
         return attrs.evolve(true, **{field: lies[field]})
 
-    def bracket(known, center):
-        return Pair(*rng.integers(known.record.count + 1, size=2).tolist())
-
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(claims, "enclosure", enclosure)
-        patch.setattr(claims, "bracket", bracket)
         solve_briefly(seed - seed % 9 + rng.choice([0, 2, 2, 8]))
 
 

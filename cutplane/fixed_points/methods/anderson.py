@@ -5,12 +5,11 @@ It departs from the paper in that the secants are forgotten when they mislead, n
 
 import math
 
-from cutplane.fixed_points.methods.descent import NEAR_ROUNDING
-from cutplane.fixed_points.methods.rule import Rule
+from cutplane.fixed_points.methods.descent import Descent
 from cutplane.fixed_points.methods.secants import Secants
-from cutplane.fixed_points.problem.knowledge import Knowledge
 from cutplane.fixed_points.problem.norms import length
-from cutplane.fixed_points.problem.record import Sample
+from cutplane.fixed_points.problem.record import NEAR_ROUNDING, Record
+from cutplane.fixed_points.problem.sample import Sample
 from oracles.cut import Array
 
 # A residual this many times the secants' forecast shows that the older half of them is stale.
@@ -18,7 +17,7 @@ _MISMATCH, _FEWEST_KEPT = 2.0, 3
 
 # Where 1 − q is above this, as in proximal steps on fair data, a few steps rebuild what is
 # forgotten. Secants then go at the first sign of a kink, down to the last one.
-_BRISK = 1e-4
+_WELL_CONDITIONED = 1e-4
 
 # In more variables than these, a localizer's O(n⁴) arithmetic a digit needs a q to justify it.
 CHEAP_SIZE = 64
@@ -30,8 +29,8 @@ _KINK = 1.1
 _STRIDE_GROWTH, _LONGEST_STRIDE = 4.0, 1e14
 
 
-class Anderson(Rule):
-    """Multisecant steps, with no safeguard but a trust radius.
+class Anderson:
+    """The model behind multisecant steps, with no safeguard but a trust radius.
 
     Attributes:
         last: The evaluation from which the next step starts.
@@ -39,25 +38,24 @@ class Anderson(Rule):
         affine: Whether every residual so far was about as the secants foretold.
         kinked: Whether any was even a little above that.
         gain: The largest ‖Δx‖/‖Δ(f(x) − x)‖ seen, which estimates error per unit of residual.
-        brisk: Whether plain steps must make headway, because q says so or cuts are too costly.
+        short_memory: Whether plain steps must make headway, as q says or since cuts cost too much.
         stride: How many plain steps one stands for, where the residual does not change.
     """
 
-    def __init__(self, known: Knowledge, start: Sample) -> None:
-        super().__init__(known)
-        self.secants = Secants(self._statement.size)
+    def __init__(self, record: Record, start: Sample) -> None:
+        statement = self._statement = record.statement
+        self._jitter, self._norm = record.accuracy.jitter, statement.norm
+        self.secants, self.descent = Secants(statement.size), Descent(record, start)
         self._forecast = self._trust = math.inf
         self.affine, self.kinked, self.gain = True, False, 1.0
-        statement = self._statement
-        brisk = (
-            1 - statement.factor > _BRISK if statement.contracts else statement.size > CHEAP_SIZE
-        )
-        self.brisk = brisk and statement.norm.order == 2
-        self.restart(start)
+        margin = 1 - statement.factor
+        headway = margin > _WELL_CONDITIONED if margin else statement.size > CHEAP_SIZE
+        self.short_memory = headway and statement.norm.order == 2
+        self.restart()
 
-    def restart(self, start: Sample) -> None:
-        """Forget the secants, and go on from `start`."""
-        self._move_to(start)
+    def restart(self) -> None:
+        """Forget the secants, and go on from the least residual."""
+        self._move_to(self.descent.least)
         self.stride = 1.0
         self.secants.keep(0)
 
@@ -67,46 +65,41 @@ class Anderson(Rule):
         return self.stride == _LONGEST_STRIDE and not self._statement.contracts
 
     def learn(self, sample: Sample) -> None:
-        if not sample.finite:
+        """Take an evaluation. It need not be finite, or at the point suggested."""
+        if sample.residual == math.inf:
+            self.restart()
             self._trust = length(sample.x - self.last.target) / 4
             return
-        before, earlier = self.last, self._step
+        self.descent.note(sample)
+        before, earlier, error = self.last, self._step, self._jitter(sample)
         self._move_to(sample)
         self._trust *= 1.5
         self.kinked |= self.size > _KINK * self._forecast
-        mismatch, fewest = (_KINK, 1) if self.brisk else (_MISMATCH, _FEWEST_KEPT)
-        if self.size > mismatch * self._forecast + self._known.accuracy.jitter(sample):
+        mismatch, fewest = (_KINK, 1) if self.short_memory else (_MISMATCH, _FEWEST_KEPT)
+        if self.size > mismatch * self._forecast + error:
             self.affine = False
             self.secants.keep(max(self.secants.count // 2, fewest))
         self._forecast = math.inf
-        self._add_secant(before, self._step - earlier)
-
-    def suggest(self) -> Array:
-        x, target = self.last.x, self.last.target
-        correction, self._forecast = self.secants.correction(
-            self._step, self._known.accuracy.jitter(self.last)
-        )
-        point = target - correction
-        if self.stride > 1:
-            point += (self.stride - 1) * (target - x)
-        if not (distance := length(point - target)) < math.inf:
-            self.secants.keep(0)
-            return target
-        if distance > self._trust:
-            point = target + self._trust / distance * (point - target)
-        return self._statement.region.pull_in(point)
-
-    def _move_to(self, sample: Sample) -> None:
-        self.last, self._step = sample, self._statement.norm.whiten(sample.target - sample.x)
-        self.size = length(self._step)
-
-    def _add_secant(self, before: Sample, change: Array) -> None:
-        sample, scale = self.last, length(change)
-        error = self._known.accuracy.jitter(sample)
-        if error < scale < math.inf:
+        if error < (scale := length(change := self._step - earlier)) < math.inf:
             self.secants.add(change, sample.target - before.target, scale)
             self.stride = 1.0
             if scale > NEAR_ROUNDING * error:
-                self.gain = max(self.gain, self._statement.norm(sample.x - before.x) / scale)
+                self.gain = max(self.gain, self._norm(sample.x - before.x) / scale)
         elif sample.move > 2 * error:
             self.stride = min(_STRIDE_GROWTH * self.stride, _LONGEST_STRIDE)
+
+    def suggest(self) -> Array:
+        last = self.last
+        correction, self._forecast = self.secants.correction(self._step, self._jitter(last))
+        if self.stride > 1:
+            correction -= (self.stride - 1) * (last.target - last.x)
+        if not (distance := length(correction)) < math.inf:
+            self.secants.keep(0)
+            return last.target
+        if distance > self._trust:
+            correction *= self._trust / distance
+        return self._statement.region.pull_in(last.target - correction)
+
+    def _move_to(self, sample: Sample) -> None:
+        self.last, self._step = sample, self._norm.whiten(sample.target - sample.x)
+        self.size = length(self._step)

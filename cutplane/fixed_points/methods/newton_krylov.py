@@ -8,11 +8,13 @@ policy iteration.
 
 import math
 
-from cutplane.fixed_points.methods.rule import Rule
+from cutplane.engine.search import Search
+from cutplane.fixed_points.methods.anderson import Anderson
 from cutplane.fixed_points.methods.secants import Secants
-from cutplane.fixed_points.problem.knowledge import Knowledge
+from cutplane.fixed_points.methods.steps import Map
 from cutplane.fixed_points.problem.norms import length
-from cutplane.fixed_points.problem.record import Sample
+from cutplane.fixed_points.problem.record import Record
+from cutplane.fixed_points.problem.sample import Sample
 from oracles.cut import Array
 
 # A piece is probed until its model cancels all but this share of the residual.
@@ -32,71 +34,65 @@ _PROBE, _LONGEST_PROBE = 1e4, 0.1
 _LEAST_RESIDUAL, _SHORT = 100, 3e-5
 
 
-def can_probe(known: Knowledge, sample: Sample) -> bool:
+def can_probe(record: Record, sample: Sample) -> bool:
     """Whether short secants at `sample` would show the map, and not noise or the region's edge."""
-    error, margin = known.accuracy.jitter(sample), 1 - known.statement.factor
+    error, margin = record.accuracy.jitter(sample), 1 - record.statement.factor
     short = _PROBE * error <= _SHORT * (margin * sample.size + sample.move)
     return short and sample.target is sample.fx and sample.move > _LEAST_RESIDUAL * error
 
 
-class NewtonKrylov(Rule):
+def newton_krylov(
+    record: Record, anderson: Anderson, f: Map, patience: int, longest: float
+) -> Search[None]:
     """Cycles of plain steps, probes around the point reached, and a step to the model's solution.
 
-    Attributes:
-        steps: The number of Newton steps proposed.
+    It borrows `anderson`'s secants and its watch on the residual. It ends when that has not halved
+    in `patience` cycles or `longest` evaluations, and at a value that is not finite.
     """
+    descent, secants = anderson.descent, anderson.secants
 
-    def __init__(self, known: Knowledge, secants: Secants, start: Sample) -> None:
-        super().__init__(known)
-        self._secants, self._margin = secants, 1 - known.statement.factor
-        self._base, self._point = start, start.target
-        self._plain_left, self._probes, self.steps = _SMOOTHING, 0, 0
-        self._forecast, self._reach = math.inf, 0.0
-        secants.keep(0)
+    def watched(x: Array) -> Search[Sample]:
+        sample = yield from f(x)
+        descent.note(sample)
+        return sample
 
-    def suggest(self) -> Array:
-        return self._point
-
-    def learn(self, sample: Sample) -> None:
-        if self._probes and self._statement.norm(sample.x - self._base.x) <= self._reach:
-            self._take_probe(sample)
+    base, new_piece, milestone, cycles = descent.least, True, descent.pace.milestone, 0
+    while cycles <= patience and descent.pace.idle <= longest and can_probe(record, descent.least):
+        if new_piece:
+            secants.keep(0)
+            for _ in range(_SMOOTHING + 1):
+                if not (base := (yield from watched(base.target))).finite:
+                    return
+        point, forecast = yield from _newton_step(record, secants, watched, base)
+        if not (base := (yield from watched(point))).finite:
             return
-        step = sample.target - sample.x
-        # The second case is a point that the caller chose in place of a probe.
-        if length(step) > _LEFT_PIECE * self._forecast or self._probes:
-            self._secants.keep(0)
-            self._plain_left = _SMOOTHING
-        self._base, self._probes, self._forecast = sample, 0, math.inf
-        if self._plain_left:
-            self._plain_left -= 1
-            self._point = sample.target
-        else:
-            self._probe(self._secants.unexplained(step))
+        new_piece = length(base.target - base.x) > _LEFT_PIECE * forecast
+        cycles = cycles + 1 if descent.pace.milestone == milestone else 0
+        milestone = descent.pace.milestone
 
-    def _probe(self, direction: Array) -> None:
-        base, statement = self._base, self._statement
-        distance = min(_PROBE * self._known.accuracy.jitter(base), _LONGEST_PROBE * base.move)
-        distance /= self._margin
-        offset = direction / (statement.norm(direction) or 1.0) * distance
-        self._point, self._reach = statement.region.pull_in(base.x + offset), 4 * distance
-        self._probes += 1
 
-    def _take_probe(self, sample: Sample) -> None:
-        base, secants = self._base, self._secants
-        image = sample.target - base.target
-        change = image - (sample.x - base.x)
-        earlier, step = secants.count, base.target - base.x
-        if 0 < (scale := length(change)) < math.inf:
+def _newton_step(
+    record: Record, secants: Secants, f: Map, base: Sample
+) -> Search[tuple[Array, float]]:
+    """The fixed point of the piece at `base`, and the length of the residual expected there."""
+    norm, region = record.statement.norm, record.statement.region
+    error, margin = record.accuracy.jitter(base), 1 - record.statement.factor
+    distance = min(_PROBE * error, _LONGEST_PROBE * base.move) / margin
+    direction = secants.unexplained(step := base.target - base.x)
+    while True:
+        probe = yield from f(region.pull_in(base.x + distance / (norm(direction) or 1) * direction))
+        if not (probe.finite and norm(probe.x - base.x) <= 4 * distance):
+            return base.target, 0.0  # as when the caller chose a point in place of the probe
+        image, earlier = probe.target - base.target, secants.count
+        if 0 < (scale := length(change := image - (probe.x - base.x))) < math.inf:
             secants.add(change, image, scale)
         correction, left = secants.correction(step, 0.0)
-        if earlier < secants.count < secants.capacity and left > _FORCING * length(step):
-            self._probe(secants.newest)
-            return
-        if secants.count == secants.capacity:
-            secants.keep(0)
-        # No step need be longer than the distance to the fixed point.
-        excess = self._statement.norm(correction) * self._margin / (2 * base.move or 1.0)
-        point = base.target - correction / max(excess, 1.0) if excess < math.inf else base.target
-        self._point = self._statement.region.pull_in(point)
-        self._probes, self._forecast = 0, left + self._known.accuracy.jitter(base)
-        self.steps += 1
+        if not (earlier < secants.count < secants.capacity and left > _FORCING * length(step)):
+            break
+        direction = secants.newest
+    if secants.count == secants.capacity:
+        secants.keep(0)
+    # No step need be longer than the distance to the fixed point.
+    excess = norm(correction) * margin / (2 * base.move or 1.0)
+    point = base.target - correction / max(excess, 1.0) if excess < math.inf else base.target
+    return region.pull_in(point), left + error

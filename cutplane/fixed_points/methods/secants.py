@@ -40,7 +40,7 @@ class Secants:
         self.capacity = min(size, _MOST, max(_MOST_NUMBERS // (2 * size), _FEWEST))
         self._Q, self._images = np.empty((2, self.capacity, size))
         self._R = np.empty((self.capacity, self.capacity))
-        self._scales = np.empty(self.capacity)
+        self._inverse_scales = np.empty(self.capacity)
         self.count = 0
 
     def add(self, change: Array, image: Array, scale: float) -> None:
@@ -49,15 +49,15 @@ class Secants:
         while True:
             k, rest = self.count, change / scale
             Q = self._Q[:k]
-            column = Q @ rest
-            rest -= column @ Q
-            again = Q @ rest  # a second pass makes Gram–Schmidt orthogonal to rounding
-            rest -= again @ Q
+            column = Q.dot(rest)
+            rest -= column.dot(Q)
+            again = Q.dot(rest)  # a second pass makes Gram–Schmidt orthogonal to rounding
+            rest -= again.dot(Q)
             if (height := length(rest)) > _INDEPENDENT or not k:
                 break
             self.keep(k - 1)
         self._R[:k, k], self._R[k, k] = column + again, height
-        self._scales[k] = scale
+        self._inverse_scales[k] = 1 / scale
         np.divide(rest, height, out=self._Q[k])
         np.divide(image, scale, out=self._images[k])
         self.count += 1
@@ -68,7 +68,7 @@ class Secants:
             self.count = 0
         while self.count > count:
             _drop_oldest(self._Q, self._R, self._images, self.count)
-            self._scales[:-1] = self._scales[1:]
+            self._inverse_scales[:-1] = self._inverse_scales[1:]
             self.count -= 1
 
     @property
@@ -94,8 +94,8 @@ class Secants:
     def correction(self, step: Array, error: float) -> tuple[Array, float]:
         """What to take off f(x) to cancel most of the residual `step`, and the length left."""
         Q = self._Q[: self.count]
-        weights = Q @ step
-        left = length(step - weights @ Q)
+        weights = Q.dot(step)
+        left = length(step - weights.dot(Q))
         back_substitute(self._R, weights, self.count)
-        left += error * float(np.abs(weights / self._scales[: self.count]).sum())
-        return weights @ self._images[: self.count], left
+        left += error * float(np.abs(weights).dot(self._inverse_scales[: self.count]))
+        return weights.dot(self._images[: self.count]), left

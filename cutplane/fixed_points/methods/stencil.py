@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from cutplane.engine.spent import Spent
-from cutplane.fixed_points.methods.rule import Ready, Reason, Rule
-from cutplane.fixed_points.problem.knowledge import Knowledge
+from cutplane.engine.search import Search
+from cutplane.fixed_points.methods.steps import Doubt, Enclosed, Steps
 from cutplane.fixed_points.problem.norms import InnerProductNorm, length
-from cutplane.fixed_points.problem.record import Sample
+from cutplane.fixed_points.problem.record import Record, Stability
+from cutplane.fixed_points.problem.sample import Sample
 from oracles.cut import Array
 
 # Evaluations that look for a second fixed point, and how many goals away they look.
@@ -21,97 +21,73 @@ _KINK = 0.1
 _QUICK_SIZE = 300
 
 
-def arm_length(known: Knowledge, center: Sample, gain: float) -> float:
+def arm_length(record: Record, center: Sample, gain: float) -> float:
     """How far out the points should be; 0 while the residual should fall further."""
-    jitter = known.accuracy.jitter(center)
     # Shorter arms would drown in the residual, and longer ones would prove too wide a box.
     spread = 4 * math.sqrt(center.x.size) * gain
-    shortest = spread * (center.residual + known.accuracy.error(center))
-    longest = known.statement.goal(center.x) / spread
-    if 10 * shortest > longest and center.residual > 2 * jitter:
+    shortest = spread * (center.residual + record.accuracy.error(center))
+    longest = record.statement.goal(center.x) / spread
+    if 10 * shortest > longest and center.residual > 2 * record.accuracy.jitter(center):
         return 0.0
     return max(math.sqrt(shortest) * math.sqrt(longest), 2 * shortest)
 
 
-class Stencil(Rule):
+def stencil(record: Record, center: Sample, arm: float, gain: float) -> Steps[float]:
     """A point on either side of `center` along each axis. If they prove nothing, it finds out why.
 
-    It ends with `CONTINUUM` if another point, too far away for any proof, is fixed as well.
-
-    Attributes:
-        attainable: About the least bound that any number of cuts could prove.
+    It returns about the least bound that any number of cuts could prove, which is inf if the map
+    expands, is not finite, or has a continuum of fixed points.
     """
+    norm, region, n = record.statement.norm, record.statement.region, center.x.size
+    assert isinstance(norm, InnerProductNorm)
+    arms, steps, began = arm * norm.unit_ball(n).T, np.full((2, n, n), np.nan), record.count
+    for side, axis in np.ndindex(2, n):
+        point = center.x - arms[axis] if side else center.x + arms[axis]
+        if region.pull_in(point) is point:
+            sample = yield from record.insist(point, arm / 4)
+            if record.expansion or not sample.finite:
+                return math.inf
+            steps[side, axis] = sample.fx - sample.x
+    # Earlier cuts may help, but they spoil the symmetry that makes the weights quick to find.
+    yield Doubt()
+    yield Enclosed(
+        center, arm * math.sqrt(n) * gain, record.count - began if n > _QUICK_SIZE else 0
+    )
+    if record.expansion:
+        return math.inf
+    return (yield from _look_along_flattest(record, center, arms, steps))
 
-    def __init__(self, known: Knowledge, center: Sample, arm: float, gain: float) -> None:
-        super().__init__(known)
-        norm, n = self._statement.norm, center.x.size
-        assert isinstance(norm, InnerProductNorm)
-        self.center, self.arm, self.radius = center, arm, arm * math.sqrt(n) * gain
-        self._arms = arm * norm.unit_ball(n).T
-        self._steps = np.zeros((2, n, n))
-        self._taken = self._tries = 0
-        self._inverse: Array | None = None
-        self._point = self._next_arm()
-        self.attainable = n * n * known.accuracy.error(center) / 8
 
-    def suggest(self) -> Array | Spent:
-        point = self._point
-        if isinstance(point, Ready):
-            self._point = Spent(Reason.READY)
-        elif isinstance(point, Spent) and point.reason == Reason.READY:
-            point = self._point = self._look_along_flattest()
-        return point
-
-    def learn(self, sample: Sample) -> None:
-        asked, x = self._point, self.center.x
-        if isinstance(asked, Spent) or length(sample.x - asked) > length(asked - x) / 4:
-            return  # the caller's own point
-        step = sample.fx - sample.x
+def _look_along_flattest(
+    record: Record, center: Sample, arms: Array, steps: Array
+) -> Search[float]:
+    """Go out where the residual changes least, and let chord steps cancel the rest of it."""
+    statement, accuracy, n = record.statement, record.accuracy, center.x.size
+    record.findings.stability = Stability.ORDINARY
+    attainable, arm = n * n * accuracy.error(center) / 8, statement.norm(arms[0])
+    ahead, behind = steps - (center.fx - center.x)
+    slopes = (ahead - behind) / 2
+    if not np.isfinite(slopes).all():
+        return attainable
+    kinked = not length((ahead + behind).ravel()) <= _KINK * length(slopes.ravel())
+    left, values, right = np.linalg.svd(slopes)
+    error = accuracy.jitter(center)
+    steep = values > max(4 * error * math.sqrt(n), values[-1])
+    inverse = (right[steep].T / values[steep]) @ left[:, steep].T @ arms
+    way, sizes = left[:, -1] @ arms, np.linalg.norm(steps, axis=2)
+    if kinked and sizes.min() <= error:
+        side, axis = divmod(int(sizes.argmin()), n)
+        way = -arms[axis] if side else arms[axis]
+    point = center.x + _AWAY * max(statement.goal(center.x), arm) / statement.norm(way) * way
+    for _ in range(_CORRECTIONS):
+        distance = statement.norm(point - center.x)
+        if not distance > 2 * statement.goal(point) or statement.region.pull_in(point) is not point:
+            break
+        sample = yield from record.insist(point, distance / 4)
         if not sample.finite:
-            self._point = Spent(Reason.NON_FINITE)
-        elif self._inverse is None:
-            self._steps[divmod(self._taken, x.size)] = step
-            self._taken += 1
-            self._point = self._next_arm()
-        elif sample.residual <= 2 * self._known.accuracy.jitter(sample):
-            self._point = Spent(Reason.CONTINUUM)
-        else:
-            self._point = self._try(sample.x - step @ self._inverse)
-
-    def _next_arm(self) -> Array | Spent:
-        """The next point that is inside the region."""
-        x = self.center.x
-        while self._taken < 2 * x.size:
-            side, axis = divmod(self._taken, x.size)
-            point = x + (1 - 2 * side) * self._arms[axis]
-            if self._statement.region.pull_in(point) is point:
-                return point
-            self._steps[side, axis], self._taken = np.nan, self._taken + 1
-        # Earlier cuts may help, but they spoil the symmetry that makes the weights quick to find.
-        latest = (self._known.record.count - self._seen) * (x.size > _QUICK_SIZE)
-        return Ready(index=self.center.index, radius=self.radius, latest=latest)
-
-    def _look_along_flattest(self) -> Array | Spent:
-        """Go out where the residual changes least, and let chord steps cancel the rest of it."""
-        (ahead, behind), center = self._steps - (self.center.fx - self.center.x), self.center
-        slopes = (ahead - behind) / 2
-        kinked = not length((ahead + behind).ravel()) <= _KINK * length(slopes.ravel())
-        if not np.isfinite(slopes).all():
-            return Spent(Reason.DONE)
-        left, values, right = np.linalg.svd(slopes)
-        error = self._known.accuracy.jitter(center)
-        self.attainable *= 1 if kinked else 2 * self.arm / values[-1]
-        steep = values > max(4 * error * math.sqrt(center.x.size), values[-1])
-        self._inverse = (right[steep].T / values[steep]) @ left[:, steep].T @ self._arms
-        way, sizes = left[:, -1] @ self._arms, np.linalg.norm(self._steps, axis=2)
-        if kinked and sizes.min() <= error:
-            side, axis = divmod(int(sizes.argmin()), center.x.size)
-            way = (1 - 2 * side) * self._arms[axis]
-        distance = _AWAY * max(self._statement.goal(center.x), self.arm)
-        return self._try(center.x + distance / self._statement.norm(way) * way)
-
-    def _try(self, point: Array) -> Array | Spent:
-        self._tries += 1
-        far = self._statement.norm(point - self.center.x) > 2 * self._statement.goal(point)
-        inside = self._statement.region.pull_in(point) is point
-        return point if far and inside and self._tries <= _CORRECTIONS else Spent(Reason.DONE)
+            return math.inf
+        if sample.residual <= 2 * accuracy.jitter(sample):
+            record.findings.stability = Stability.CONTINUUM
+            return math.inf
+        point = sample.x - (sample.fx - sample.x) @ inverse
+    return attainable if kinked else attainable * 2 * arm / values[-1]

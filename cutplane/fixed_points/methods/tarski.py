@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 
-from cutplane.engine.spent import Spent
-from cutplane.fixed_points.methods.rule import Account, Ready, Reason, Rule
-from cutplane.fixed_points.methods.safeguard import Safeguarded
-from cutplane.fixed_points.problem.knowledge import Knowledge
-from cutplane.fixed_points.problem.record import Sample
+from cutplane.engine.search import Search
+from cutplane.fixed_points.methods.anderson import Anderson
+from cutplane.fixed_points.methods.safeguard import accelerated
+from cutplane.fixed_points.methods.steps import Bracketed, Steps, until
+from cutplane.fixed_points.problem.norms import largest
+from cutplane.fixed_points.problem.record import Record
+from cutplane.fixed_points.problem.sample import Sample
 from oracles.cut import Array
 
 # The shift is at least this many times what is left of the residual, and its error.
@@ -17,78 +19,74 @@ _CLEAR = 4.0
 # A shift that moves the fixed point by this many times itself has probably removed it.
 _UNBOUNDED = 1e8
 
+# A thorough search may take as many evaluations as the run so far, one per variable, and these.
+_SPARE = 30
 
-def half_width(known: Knowledge, center: Sample) -> float:
+_ABOVE, _BELOW = 1, -1
+
+
+def half_width(record: Record, center: Sample) -> float:
     """How far a bracket may reach from `center` in every entry at once."""
-    statement = known.statement
-    return 0.99 * statement.goal(center.x) / statement.norm.envelope(np.ones(statement.size))
+    return 0.99 * record.statement.goal(center.x) / record.statement.diagonal
 
 
-class Tarski(Rule):
-    """Seeks the upper end, then the lower. The first try for each is `center` moved by the goal.
+def tarski(record: Record, center: Sample, *, thorough: bool) -> Steps[bool]:
+    """Seek the upper end, then the lower. False if one was not found.
 
-    That fails where the map hands a rise on undiminished, as in shortest paths. If `thorough`, the
-    end is then a rough fixed point of f + η or f − η, for a small η.
+    The first try for each is `center` moved by the goal. That fails where the map hands a rise on
+    undiminished, as in shortest paths. If `thorough`, the end is then a rough fixed point of f + η
+    or f − η, for a small η.
     """
+    statement, error = record.statement, record.accuracy.entry_error(center)
+    width, goal = half_width(record, center), statement.goal(center.x)
+    least = _CLEAR * (largest(center.fx - center.x) + error)
+    shift = max(least, math.sqrt(error) * math.sqrt(width))
+    deadline = 2 * record.count + center.x.size + _SPARE if thorough else 0
+    offset, ends = np.full(center.x.size, max(width, least)), []
+    for side in (_ABOVE, _BELOW):
+        while True:
+            end = yield from record.evaluate(statement.region.pull_in(center.x + offset))
+            if points_inward(record, end, side):
+                break
+            if not (found := (yield from _shifted_end(record, center, side * shift, deadline))):
+                return False
+            end, offset = found, found.x - center.x
+            distance = statement.norm(offset)
+            shrunk = max(shift * goal / (2 * distance or math.inf), least)
+            if distance <= goal or shrunk >= shift / 1.5:
+                break
+            offset, shift = offset * (shrunk / shift), shrunk
+        ends.append(end)
+        # Mirror the end, and move the entries too that an upper bound held back.
+        offset = np.where(offset > 0, -offset, -least) if side == _ABOVE else offset
+    yield Bracketed(center, rising=ends[1], falling=ends[0])
+    return True
 
-    def __init__(self, known: Knowledge, center: Sample, *, thorough: bool) -> None:
-        super().__init__(known)
-        self._center, self._goal = center, self._statement.goal(center.x)
-        error, width = known.accuracy.entry_errors(center)[0], half_width(known, center)
-        self._least = _CLEAR * (float(np.abs(center.fx - center.x).max()) + error)
-        self._shift = max(self._least, math.sqrt(error) * math.sqrt(width))
-        self._budget = known.record.count + center.x.size + 30 if thorough else 0
-        self._side, self._radius, self.thorough = 1, 0.0, thorough
-        self._ends: tuple[int, ...] = ()
-        self._shifted: Safeguarded | None = None
-        self._point: Array | Spent = self._inside(center.x + max(width, self._least))
 
-    @property
-    def account(self) -> Account:
-        return Account(needed=self._ends)
+def points_inward(record: Record, sample: Sample, side: int) -> bool:
+    """Whether every entry surely moves away from `side`, or else stays on a bound there."""
+    inward = sample.x - sample.fx if side == _ABOVE else sample.fx - sample.x
+    sure = inward > record.accuracy.entry_error(sample)
+    if (box := record.statement.region.box) is not None:
+        sure |= (sample.x == box[side == _ABOVE]) & (inward >= 0)
+    return sample.finite and np.count_nonzero(sure) == sure.size
 
-    def suggest(self) -> Array | Spent:
-        point = self._point
-        if isinstance(point, Ready):
-            self._point = Spent(Reason.DONE)
-        return point
 
-    def learn(self, sample: Sample) -> None:
-        known, center, side = self._known, self._center, self._side
-        offset = sample.x - center.x
-        distance = self._statement.norm(offset)
-        if (
-            sample.finite
-            and (side * (sample.x - sample.fx) > known.accuracy.entry_errors(sample)).all()
-        ):
-            self._ends += (sample.index,)
-            self._found(offset, distance)
-            return
-        self._budget -= 1
-        if self._budget < 0 or distance > _UNBOUNDED * self._shift * offset.size:
-            self._point = Spent(Reason.STALLED)
-            return
-        if self._shifted is None:
-            self._shifted = Safeguarded(known, self._moved(center))
-        else:
-            self._shifted.learn(self._moved(sample))
-        self._point = self._shifted.suggest()
+def _shifted_end(
+    record: Record, center: Sample, shift: float, deadline: int
+) -> Steps[Sample | None]:
+    """Iterate on f + `shift` until f points inward, or the record holds `deadline` evaluations."""
+    side, far = _ABOVE if shift > 0 else _BELOW, _UNBOUNDED * abs(shift) * center.x.size
 
-    def _found(self, offset: Array, distance: float) -> None:
-        center = self._center
-        shrunk = max(self._shift * self._goal / (2 * distance or math.inf), self._least)
-        if self._shifted is not None and distance > self._goal and shrunk < self._shift / 1.5:
-            self._point = self._inside(center.x + offset * (shrunk / self._shift))
-            self._shift = shrunk
-        elif self._side > 0:
-            self._side, self._radius, self._point = -1, distance, self._inside(center.x - offset)
-        else:
-            self._point = Ready(index=center.index, radius=max(self._radius, distance))
-        self._shifted = None
+    def shifted(x: Array) -> Search[Sample]:
+        sample = yield from record.evaluate(x)
+        return record.sample(sample.x, sample.fx + shift)
 
-    def _moved(self, sample: Sample) -> Sample:
-        """`sample` as an evaluation of the shifted map."""
-        return self._known.sample(sample.x, sample.fx + self._side * self._shift)
+    def over() -> bool:
+        gone = record.statement.norm(record.last.x - center.x) > far
+        return gone or record.count > deadline or points_inward(record, record.last, side)
 
-    def _inside(self, point: Array) -> Array:
-        return self._statement.region.pull_in(point)
+    if not over():
+        anderson = Anderson(record, record.sample(center.x, center.fx + shift))
+        yield from until(accelerated(record, anderson, shifted), over)
+    return record.last if points_inward(record, record.last, side) else None

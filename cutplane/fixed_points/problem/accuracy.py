@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from cutplane._checks import EPS
-from cutplane.fixed_points.problem.record import Sample
+from cutplane.fixed_points.problem.norms import largest
+from cutplane.fixed_points.problem.sample import Sample
 from cutplane.fixed_points.problem.statement import Statement
-from oracles.cut import Array
 
 # Noise is estimated from a handful of numbers. This many times the estimate is assumed, as far as
 # the goal leaves room for it.
@@ -35,7 +35,7 @@ class Accuracy:
         self._roundings = 3 + math.log2(statement.size) / 2
         self.unit = self._roundings * EPS
         self._entry = (statement.noise or 0.0) + math.ulp(0.0)
-        self._floor = statement.norm.envelope(np.full(statement.size, self._entry))
+        self._floor = math.nextafter(statement.diagonal * self._entry, math.inf)
         # Costs nothing, and keeps a search for a fixed point at 0 from chasing ever smaller errors.
         self._floor += (statement.residual_tol or statement.tol) * EPS / 16
         self.measured = statement.noise is not None
@@ -57,11 +57,14 @@ class Accuracy:
         """
         return sample.residual if self._statement.noise is None else 0.0
 
-    def entry_errors(self, sample: Sample) -> Array:
-        """The same for each entry of the value."""
-        largest = max(np.abs(sample.x).max(), np.abs(sample.fx).max())
-        error = self._entry + self.seen * self._statement.norm.largest_entry + self.unit * largest
-        return np.full(sample.x.size, error)
+    def entry_error(self, sample: Sample) -> float:
+        """The δ for each entry of the value."""
+        return self.entry_floor + self.unit * max(largest(sample.x), largest(sample.fx))
+
+    @property
+    def entry_floor(self) -> float:
+        """The part of that which does not grow with the values."""
+        return self._entry + self.seen * self._statement.norm.largest_entry
 
     def jitter(self, sample: Sample) -> float:
         """The likely error, without the margin that proofs add. Steps go by this."""
@@ -72,13 +75,13 @@ class Accuracy:
 
         Values count as float32 while all fit in one and some fill it, whatever their type.
         """
-        if self._statement.noise:
+        if self._statement.noise or not (self._all_fit or answer.itemsize < 8):
             return
         self._eps = max(self._eps, float(np.finfo(answer.dtype).eps))
-        if self._all_fit and np.isfinite(answer).all():
+        if self._all_fit and largest(answer) < math.inf:
             single = answer.astype(np.float32)
-            self._all_fit = bool((single == answer).all())
-            self._some_fill |= bool((single.view(np.uint32) & _LAST_BITS).any())
+            self._all_fit = not np.count_nonzero(single != answer)
+            self._some_fill |= bool(np.count_nonzero(single.view(np.uint32) & _LAST_BITS))
         hidden = _SINGLE_EPS if self._all_fit and self._some_fill else 0.0
         before, self.unit = self.unit, self._roundings * max(self._eps, hidden)
         self.revision += self.unit != before

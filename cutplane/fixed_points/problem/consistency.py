@@ -1,22 +1,35 @@
-"""Whether pairs of evaluations agree with what the caller stated of the map."""
+"""Whether pairs of evaluations agree with what the caller stated of the map.
+
+They are tested in blocks, since one pass over many pairs costs little more than a pass over one.
+"""
 
 from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
 
-from cutplane.fixed_points.problem.knowledge import Knowledge
-from cutplane.fixed_points.problem.record import Sample
+from cutplane._checks import EPS
+from cutplane.engine.search import Search
+from cutplane.fixed_points.problem.noise import Ray, measure_noise
+from cutplane.fixed_points.problem.record import Record
+from cutplane.fixed_points.problem.sample import Sample
 from oracles.cut import Array
 
 # A new evaluation is compared with this many of the latest, or as many as fit in so many numbers.
 _COMPARED, _COMPARED_NUMBERS = 48, 16_000
+
+# Blocks double from the first size to the last, so a false statement at most doubles a short run.
+_FIRST_BLOCK, _LAST_BLOCK = 4, 32
 
 # An excess of up to this many times the usual rounding needs no other explanation.
 _ROUNDINGS = 1_000
 
 # An excess is small if it adds less than this share of the way travelled to the error bound.
 _SMALL = 1e-3
+
+# A contradiction that was taken for noise shows half its size in each of two evaluations. The error
+# assumed is at least this many times that.
+_FACTOR = 4.0
 
 
 @attrs.frozen
@@ -30,57 +43,155 @@ class Contradiction:
     excess: float
     ratio: float | None
 
-    def is_small(self, known: Knowledge) -> bool:
+    def is_small(self, record: Record) -> bool:
         """Whether it can be taken for noise without further evidence."""
-        accuracy, extent = known.accuracy, known.extent
+        accuracy, extent = record.accuracy, record.extent
         # Near a fixed point at 0, a map's terms may still be as large as its earlier values.
-        rounding = _ROUNDINGS * np.finfo(float).eps * (known.least.size + min(extent, 1.0))
-        margin = _SMALL if self.ratio is None else 1 - known.statement.factor
-        explained = max(4 * accuracy.jitter(known.least), rounding)
-        if not self.is_gross(known):
+        rounding = _ROUNDINGS * EPS * (record.least.size + min(extent, 1.0))
+        margin = _SMALL if self.ratio is None else 1 - record.statement.factor
+        explained = max(4 * accuracy.jitter(record.least), rounding)
+        if not self.is_gross(record):
             explained = max(explained, accuracy.seen)
         return self.excess <= max(explained, _SMALL * margin * extent)
 
-    def is_gross(self, known: Knowledge) -> bool:
+    def is_gross(self, record: Record) -> bool:
         """Whether it is so large that a measurement of the noise would be wasted."""
-        return self.excess > _SMALL * max(known.extent, known.least.size)
+        return self.excess > _SMALL * max(record.extent, record.least.size)
 
 
-def recent(known: Knowledge) -> list[Sample]:
-    """The evaluations with which a new one is compared."""
-    count = min(_COMPARED, _COMPARED_NUMBERS // known.statement.size + 3)
-    return known.record.latest(count)
+class Violation(Exception):
+    """The evaluations refute a statement of the caller's."""
+
+    def __init__(self, contradiction: Contradiction) -> None:
+        super().__init__(contradiction)
+        self.contradiction = contradiction
 
 
-def against_q(known: Knowledge, sample: Sample, others: Sequence[Sample]) -> Contradiction | None:
+class Audit:
+    """Tests the evaluations, and measures the noise when that is needed.
+
+    A small contradiction raises the error assumed, and a gross one is a `Violation`, unless it only
+    refutes the q = 1 that was assumed for want of another. One in between has the noise measured.
+
+    Attributes:
+        due: The count of evaluations at which the next block is full.
+    """
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+        self._ray: Ray | None = None  # one that a doubt called for, perhaps far from the answer
+        self._window = min(_COMPARED, _COMPARED_NUMBERS // record.statement.size + 3)
+        self._schedule()
+
+    def test_latest(self) -> Search[None]:
+        """Test the evaluations that are new."""
+        record = self._record
+        while record.tested < record.count:
+            new, others = self._untested()
+            record.tested = record.count
+            yield from self._resolve(new, others)
+        self._schedule()
+
+    def test_answer(self, answer: Sample, bound: float) -> Search[None]:
+        """Before a run ends with `bound`: measure the noise at `answer`, and test that point."""
+        record = self._record
+        if not record.accuracy.measured:
+            self._ray = yield from measure_noise(record, answer, bound)
+        elif self._ray is not None and self._ray.base is not answer:
+            record.accuracy.note_measurement(answer, *self._ray.noise_at(answer))
+        self._ray = None
+        yield from self.test_latest()
+        if record.count > self._window:
+            yield from self._resolve([answer], record.latest(record.count))
+
+    def in_doubt(self) -> bool:
+        """Whether the next test will find a contradiction. It changes nothing."""
+        return worst_contradiction(self._record, *self._untested()) is not None
+
+    def _untested(self) -> tuple[list[Sample], list[Sample]]:
+        count = self._record.count - self._record.tested
+        return self._record.latest(count), self._record.latest(count + self._window)
+
+    def _schedule(self) -> None:
+        tested = self._record.tested
+        self.due = tested + min(max(tested, _FIRST_BLOCK), _LAST_BLOCK, self._window - 2)
+
+    def _resolve(self, new: list[Sample], others: list[Sample]) -> Search[None]:
+        record, accuracy = self._record, self._record.accuracy
+        while found := worst_contradiction(record, new, others):
+            if found.is_small(record):
+                accuracy.allow(record.least, (found.excess + accuracy.seen) / 2, _FACTOR)
+            elif not (accuracy.measured or found.is_gross(record)):
+                least = record.least
+                self._ray = yield from measure_noise(record, least, record.distance(least))
+            elif found.ratio is not None and record.statement.q is None:
+                record.expansion = found.ratio
+            else:
+                raise Violation(found)
+
+
+def worst_contradiction(
+    record: Record, new: Sequence[Sample], others: Sequence[Sample]
+) -> Contradiction | None:
+    """Among the pairs of one of `new` and one of `others`. Monotonicity comes first."""
+    if not (new and others):
+        return None
+    found = _against_order(record, new, others) if record.statement.monotone else None
+    return found if found or record.expansion else against_q(record, new, others)
+
+
+def against_q(
+    record: Record, new: Sequence[Sample], others: Sequence[Sample]
+) -> Contradiction | None:
     """The worst pair in which ‖Δf‖ > q‖Δx‖, with q = 1 if none was stated."""
-    norm, accuracy, worst = known.statement.norm, known.accuracy, None
-    q = known.statement.factor + 2 * (accuracy.unit + norm.rounding)
-    allowed = 2 * accuracy.error(sample, min(known.distance(sample), known.extent))
-    for moves, changes in _differences(sample, others):
+    norm, accuracy, worst = record.statement.norm, record.accuracy, None
+    q = record.statement.factor + 2 * (accuracy.unit + norm.rounding)
+    for samples, moves, changes in _differences(new, others):
         moved, changed = norm.of_rows(moves), norm.of_rows(changes)
-        excess = changed - q * moved - allowed
+        excess = (changed - q * moved).reshape(len(samples), -1)
+        if not excess.max() > 0:
+            continue
+        extent = record.extent
+        errors = [[accuracy.error(s, min(record.distance(s), extent))] for s in samples]
+        excess = (excess - 2 * np.array(errors)).ravel()
         if excess[i := excess.argmax()] > (worst.excess if worst else 0):
             worst = Contradiction(float(excess[i]), float(changed[i] / moved[i]))
     return worst
 
 
-def against_order(
-    known: Knowledge, sample: Sample, others: Sequence[Sample]
+def _against_order(
+    record: Record, new: Sequence[Sample], others: Sequence[Sample]
 ) -> Contradiction | None:
     """The worst pair in which x ≤ y, but not f(x) ≤ f(y)."""
-    allowed, excess = 2 * known.accuracy.entry_errors(sample)[0], 0.0
-    for moves, changes in _differences(sample, others):
-        rounding = allowed + known.accuracy.unit * (np.abs(moves) + np.abs(changes)).max(axis=1)
+    accuracy, excess = record.accuracy, 0.0
+    for samples, moves, changes in _differences(new, others):
         falls = np.where(moves.min(axis=1) >= 0, -changes.min(axis=1), 0.0)
-        rises = np.where(moves.max(axis=1) <= 0, changes.max(axis=1), 0.0)
-        excess = max(excess, float((np.maximum(falls, rises) - rounding).max()))
-    return Contradiction(excess / known.statement.norm.largest_entry, None) if excess else None
+        wrong = np.maximum(falls, np.where(moves.max(axis=1) <= 0, changes.max(axis=1), 0.0))
+        if not wrong.max() > 0:
+            continue
+        wrong -= accuracy.unit * (np.abs(moves) + np.abs(changes)).max(axis=1)
+        worst = wrong.reshape(len(samples), -1).max(axis=1).tolist()
+        for sample, fall in zip(samples, worst, strict=True):
+            excess = max(excess, fall - 2 * accuracy.entry_error(sample) if fall > 0 else 0.0)
+    return Contradiction(excess / record.statement.norm.largest_entry, None) if excess else None
 
 
-def _differences(sample: Sample, others: Sequence[Sample]) -> Iterator[tuple[Array, Array]]:
-    """Rows of Δx and of Δf, a few at a time."""
-    rows = _COMPARED_NUMBERS // sample.x.size + 1
+def _differences(
+    new: Sequence[Sample], others: Sequence[Sample]
+) -> Iterator[tuple[Sequence[Sample], Array, Array]]:
+    """Some of `new`, with a row of Δx and of Δf for each of their pairs with some of `others`."""
+    n = new[0].x.size
+    rows = _COMPARED_NUMBERS // n + 1
     for first in range(0, len(others), rows):
         block = others[first : first + rows]
-        yield np.array([s.x for s in block]) - sample.x, np.array([s.fx for s in block]) - sample.fx
+        points, images = _columns(block)
+        for start in range(0, len(new), count := rows // len(block)):
+            x, fx = _columns(samples := new[start : start + count])
+            moves, changes = points[:, None] - x[:, :, None], images[:, None] - fx[:, :, None]
+            yield samples, moves.reshape(n, -1).T, changes.reshape(n, -1).T
+
+
+def _columns(samples: Sequence[Sample]) -> tuple[Array, Array]:
+    """The points and the images. NumPy is quickest along the longer axis, so that is contiguous."""
+    points, images = np.array([s.x for s in samples]).T, np.array([s.fx for s in samples]).T
+    return (points.copy(), images.copy()) if len(points) <= _COMPARED else (points, images)

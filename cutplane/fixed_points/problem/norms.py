@@ -16,14 +16,23 @@ _SMALL, _LARGE = 1e-140, 1e140
 # A matrix that a solver returned is symmetric to about this share of its entries.
 _ASYMMETRY = 1e-8
 
+# The checker's intervals widen a short computation by less than this share.
+_CHECKER_ROUNDING = 1e-13
+
 
 def length(v: Array) -> float:
     """The Euclidean length of `v`, at any scale."""
     plain = math.sqrt(v.dot(v))
     if _SMALL < plain < _LARGE:
         return plain
-    largest = float(np.abs(v).max())
-    return largest * math.sqrt((w := v / largest).dot(w)) if 0 < largest < math.inf else largest
+    scale = largest(v)
+    return scale * math.sqrt((w := v / scale).dot(w)) if 0 < scale < math.inf else scale
+
+
+def largest(v: np.ndarray) -> float:
+    """The largest modulus of an entry, or NaN. On short vectors `argmax` is faster than `max`."""
+    moduli = np.abs(v)
+    return float(moduli[moduli.argmax()])
 
 
 class Norm(ABC):
@@ -50,6 +59,10 @@ class Norm(ABC):
     def of_rows(self, rows: Array) -> Array:
         """The norm of each row."""
 
+    def rounded_up(self, computed: float) -> float:
+        """A computed norm, with room for its own rounding and for the checker's."""
+        return computed * (1 + _CHECKER_ROUNDING + 64 * self.rounding)
+
     def whiten(self, v: Array) -> Array:
         """A vector, or rows of them, in coordinates that suit least squares."""
         return v
@@ -69,8 +82,16 @@ class EntrywiseNorm(Norm):
         self.order, self._is_complex = float(order), is_complex
         self.stretch = 1.0 if order == 1 else math.sqrt(size)
 
+    def __call__(self, v: Array) -> float:
+        entries = v.view(np.complex128) if self._is_complex else v
+        return float(np.add.reduce(np.abs(entries))) if self.order == 1 else largest(entries)
+
+    envelope = __call__
+
     def of_rows(self, rows: Array) -> Array:
-        moduli = np.abs(rows.view(np.complex128) if self._is_complex else rows)
+        moduli = np.abs(
+            np.ascontiguousarray(rows).view(np.complex128) if self._is_complex else rows
+        )
         return moduli.sum(axis=-1) if self.order == 1 else moduli.max(axis=-1)
 
 
@@ -81,7 +102,9 @@ class InnerProductNorm(Norm):
     stretch = largest_entry = 1.0
 
     def __call__(self, v: Array) -> float:
-        return length(self.whiten(v))
+        return length(v)
+
+    envelope = __call__
 
     def of_rows(self, rows: Array) -> Array:
         rows = self.whiten(rows)
@@ -121,6 +144,9 @@ class MatrixNorm(InnerProductNorm):
         self.stretch = float(np.linalg.norm(self._inverse, 2)) * (1 + self.rounding)
         self.metric, self.largest_entry = matrix.copy(), self.stretch
         self._weights *= math.sqrt(spectrum[-1])
+
+    def __call__(self, v: Array) -> float:
+        return length(self.whiten(v))
 
     def whiten(self, v: Array) -> Array:
         return v @ self._root

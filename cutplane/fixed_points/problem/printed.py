@@ -1,6 +1,6 @@
 """Whether a map's values were rounded to a few decimal digits, as by passing through text."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -13,7 +13,7 @@ _MOST_DIGITS = 13
 _USUAL_DECIMALS = 2
 
 
-def last_place(earlier: Sequence[Array], probed: Sequence[Array]) -> float:
+def last_place(earlier: Iterable[Array], probed: Sequence[Array]) -> float:
     """The unit of the last digit of the values, or 0 if they do not seem to be rounded.
 
     The values `probed` came from points with all their digits. Even so they may be short because

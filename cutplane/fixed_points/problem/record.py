@@ -1,12 +1,19 @@
-"""The one record of the evaluations."""
+"""The one record of the evaluations. Methods and provers read it, and the task writes it."""
 
 import itertools
 import math
 from collections import deque
-from collections.abc import Iterable
+from enum import Enum, auto
 
 import attrs
+import numpy as np
 
+from cutplane.ellipsoids.ellipsoid import Ellipsoid
+from cutplane.engine.search import Search
+from cutplane.fixed_points.problem.accuracy import Accuracy
+from cutplane.fixed_points.problem.sample import Sample
+from cutplane.fixed_points.problem.statement import Statement
+from cutplane.localizers.deflation import Deflating
 from oracles.cut import Array
 
 # The record holds this many numbers (64 MB), and at least a few evaluations however large.
@@ -15,30 +22,32 @@ _MOST_NUMBERS, _FEWEST_KEPT = 8_000_000, 3
 # What an evaluation takes in memory besides its two vectors, counted in numbers.
 _OVERHEAD = 60
 
+# A residual within this many times the error of an evaluation may be all error.
+NEAR_ROUNDING = 16
 
-@attrs.frozen(eq=False)
-class Sample:
-    """One evaluation. Its arrays are read-only.
+
+class Stability(Enum):
+    """How plain iteration behaves near the answer, as far as the evaluations show."""
+
+    ORDINARY = auto()
+    REPELS = auto()
+    CONTINUUM = auto()
+
+
+@attrs.define(eq=False)
+class Findings:
+    """What the methods add to a result. No bound rests on it.
 
     Attributes:
-        index: Its place in the record.
-        residual: ‖fx − x‖, or inf where the map has no finite value.
-        size: The larger of ‖x‖ and ‖fx‖.
-        target: `fx` pulled into the region, so that plain steps have a limit to converge to.
-        move: ‖target − x‖.
+        stability: None until it has been looked into.
+        localizer, outer, radius: The latest localizer, and its outer ellipsoid and that one's
+            radius in the problem's norm, as last measured.
     """
 
-    index: int
-    x: Array
-    fx: Array
-    residual: float
-    size: float
-    target: Array
-    move: float
-
-    @property
-    def finite(self) -> bool:
-        return self.residual < math.inf
+    stability: Stability | None = None
+    localizer: Deflating | None = None
+    outer: Ellipsoid | None = None
+    radius: float = math.inf
 
 
 class Record:
@@ -46,45 +55,94 @@ class Record:
 
     Attributes:
         count: How many were added, forgotten ones included.
+        tested: How many of those have been tested against the caller's statements.
+        least: The one with the least residual, its error included. A search that rejects a fixed
+            point sets this back to the evaluation from which it goes on.
+        expansion: Without a q, the factor above 1 by which the map was seen to expand.
     """
 
-    def __init__(self, size: int) -> None:
-        capacity = max(_MOST_NUMBERS // (2 * size + _OVERHEAD), _FEWEST_KEPT)
+    def __init__(self, statement: Statement) -> None:
+        self.statement, self.accuracy, self.findings = statement, Accuracy(statement), Findings()
+        self._norm, self._region = statement.norm, statement.region
+        capacity = max(_MOST_NUMBERS // (2 * statement.size + _OVERHEAD), _FEWEST_KEPT)
         self._samples: deque[Sample] = deque(maxlen=capacity)
-        self._pinned: dict[int, Sample] = {}
-        self.count = 0
+        start = statement.region.start
+        self.least = self.last = Sample(-1, start, start, math.inf, 0.0, start, math.inf)
+        self.count = self.tested = 0
+        self.expansion: float | None = None
 
-    def __getitem__(self, index: int) -> Sample:
-        """Raises LookupError for an evaluation that was never made, or is forgotten."""
-        if 0 < self.count - index <= len(self._samples):
-            return self._samples[index - self.count]
-        return self._pinned[index]
+    def evaluate(self, x: Array) -> Search[Sample]:
+        """Ask for f(x), and return the next evaluation, which a caller may have made elsewhere."""
+        yield x
+        return self.last
 
-    def find(self, index: int | None) -> Sample | None:
-        """That evaluation, if it is kept and finite."""
-        try:
-            sample = None if index is None else self[index]
-        except LookupError:
-            return None
-        return sample if sample and sample.finite else None
+    def insist(self, x: Array, slack: float) -> Search[Sample]:
+        """The same, but ask again until a point within `slack` of `x` is told."""
+        while True:
+            yield x
+            if self._norm(self.last.x - x) <= slack:
+                return self.last
 
-    def add(self, sample: Sample) -> None:
+    def sample(self, x: Array, fx: Array, index: int = -1) -> Sample:
+        """`fx` as the value at `x` of some map. It takes both arrays for its own."""
+        norm = self._norm
+        x.setflags(write=False)
+        fx.setflags(write=False)
+        residual, size = norm(fx - x), max(norm.envelope(x), norm.envelope(fx))
+        if not residual + size < math.inf:
+            return Sample(index, x, fx, math.inf, math.inf, x, math.inf)
+        target = self._region.pull_in(fx)
+        move = residual if target is fx else norm(target - x)
+        return Sample(index, x, fx, residual, size, target, move)
+
+    def add(self, x: Array, answer: np.ndarray) -> None:
+        """Take a value of f, in the precision in which it came."""
+        self.accuracy.note_precision(answer)
+        sample = self.last = self.sample(x, answer.astype(np.float64, copy=False), self.count)
         self._samples.append(sample)
         self.count += 1
-
-    def pin(self, samples: Iterable[Sample]) -> None:
-        """Keep these until the next call, however old they get."""
-        self._pinned = {sample.index: sample for sample in samples if sample.finite}
-
-    def since(self, count: int) -> list[Sample]:
-        """The evaluations after the first `count`, oldest first."""
-        return list(itertools.islice(reversed(self._samples), self.count - count))[::-1]
+        least, jitter = self.least, self.accuracy.jitter
+        old, new = least.residual + jitter(least), sample.residual + jitter(sample)
+        if new < (old if sample.residual < least.residual else old / 16):
+            self.least = sample
 
     def latest(self, most: int) -> list[Sample]:
         """The finite ones among the last `most` evaluations, oldest first."""
-        return [sample for sample in self.since(self.count - most) if sample.residual < math.inf]
+        newest = itertools.islice(reversed(self._samples), most)
+        return [sample for sample in newest if sample.residual < math.inf][::-1]
 
-    def all(self) -> list[Sample]:
-        """Every finite evaluation that is kept."""
-        forgotten = self.count - len(self._samples)
-        return [s for s in self._pinned.values() if s.index < forgotten] + self.latest(self.count)
+    @property
+    def revision(self) -> tuple[int, bool]:
+        """Changes whenever the assumptions do, after which earlier bounds no longer stand."""
+        return self.accuracy.revision, self.expansion is None
+
+    @property
+    def extent(self) -> float:
+        """How far the run has come from its start."""
+        return self._norm(self.least.fx - self._region.start)
+
+    def distance(self, sample: Sample) -> float:
+        """Banach's bound on the distance to the fixed point, rounded up; inf unless q < 1."""
+        accuracy = self.accuracy
+        margin = 1 - self.statement.factor - accuracy.unit
+        if margin <= 0:
+            return math.inf
+        error = accuracy.error(sample) + accuracy.hidden(sample)
+        return self._norm.rounded_up((sample.residual + error) / margin)
+
+    def meets_residual_tol(self) -> bool:
+        wanted = self.statement.residual_tol
+        return wanted is not None and self._norm.rounded_up(self.least.residual) <= wanted
+
+    def at_rounding(self) -> bool:
+        """Whether some residual is so small that it may be nothing but error."""
+        least = self.least
+        return least.residual <= NEAR_ROUNDING * least.x.size * self.accuracy.jitter(least)
+
+    def beyond_region(self) -> bool:
+        """Whether Banach's bound puts the fixed point outside the region."""
+        statement, least = self.statement, self.least
+        if least.target is least.fx or not statement.contracts:
+            return False
+        reach = statement.factor * self.distance(least) + self.accuracy.error(least)
+        return statement.region.gap(least.fx) > statement.norm.stretch * reach

@@ -37,7 +37,7 @@ class Region:
 
     def pull_in(self, x: Array) -> Array:
         """`x` itself if it is inside, and otherwise a point of the edge near it."""
-        if self.box is not None and ((x < self.box[0]) | (x > self.box[1])).any():
+        if self.box is not None and np.count_nonzero((x < self.box[0]) | (x > self.box[1])):
             x = np.clip(x, *self.box)
         if self.radius == math.inf:
             return x

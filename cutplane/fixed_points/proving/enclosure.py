@@ -8,11 +8,9 @@ import attrs
 import numpy as np
 
 from cutplane._checks import EPS
-from cutplane.fixed_points.problem.knowledge import Knowledge
 from cutplane.fixed_points.problem.norms import InnerProductNorm
-from cutplane.fixed_points.problem.record import Sample
-from cutplane.fixed_points.proving.suggestions import Enclosure
-from cutplane.numerics.deadline import Deadline
+from cutplane.fixed_points.problem.record import Record
+from cutplane.fixed_points.problem.sample import Sample
 from oracles.cut import Array
 
 # The ellipsoid method's useful cuts are spread over its last few n² evaluations. No more rows are
@@ -36,32 +34,40 @@ _LIGHT = 0.1
 _STEP_SHARES = np.array([0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.7])
 
 
+@attrs.frozen(eq=False)
+class Enclosure:
+    """Evaluations whose cuts close around a point. The other fields are an `EnclosureProof`'s."""
+
+    samples: list[Sample]
+    weights: Array
+    tangents: Array | None = None
+    tangent_of: np.ndarray | None = None
+    faces: Array | None = None
+    on_ball: Array | None = None
+
+
 def enclosure(
-    known: Knowledge, center: Sample, radius: float, *, faces: bool = False, latest: int = 0
+    record: Record, center: Sample, radius: float, *, faces: bool = False, latest: int = 0
 ) -> Enclosure | None:
     """Rows that close around `center`, within about `radius`. They may be the region's `faces`.
 
     If `latest` is given, only so many of the last evaluations are considered.
     """
-    n, norm = known.statement.size, known.statement.norm
+    n, norm = record.statement.size, record.statement.norm
     most = int(min(6 * n * n + 12 * n + 50, max(_MOST_WORK / n**2, 3 * n)))
-    samples = known.record.latest(min(most, latest) if latest > 0 else most)
+    samples = record.latest(min(most, latest) if latest > 0 else most)
     if not (samples and isinstance(norm, InnerProductNorm) and 0 < radius < np.inf):
         return None
-    cuts = _Cuts.of(known, samples, center)
+    cuts = _Cuts.of(record, samples, center)
     A = [-cuts.direction * cuts.share[:, None], cuts.direction]
     b = [cuts.near + cuts.tilt * radius, cuts.far]
-    normals, offsets, on_ball = _faces(known, center.x) if faces else (np.empty((0, n)),) * 3
+    normals, offsets, on_ball = _faces(record, center.x) if faces else (np.empty((0, n)),) * 3
     if len(normals):
         A.append(normals if norm.metric is None else normals @ norm.unit_ball(n))
         b.append(offsets + _NEAR * radius * np.linalg.norm(A[-1], axis=1))
     rows, slack = np.concatenate(A), np.abs(np.concatenate(b)) / radius
     (used,) = np.nonzero((slack > 0) & (slack < _FAR * np.linalg.norm(rows, axis=1)))
-    if (
-        known.deadline.passed
-        or used.size <= n
-        or (found := box_weights(rows[used], slack[used], known.deadline)) is None
-    ):
+    if used.size <= n or (found := box_weights(rows[used], slack[used])) is None:
         return None
     weights = np.zeros((2 * n, len(rows)))
     weights[:, used] = found
@@ -69,7 +75,7 @@ def enclosure(
     touched, limits = far.sum(axis=0) > 0, sides.sum(axis=0) > 0
     kept = np.asarray(near.any(axis=0) | touched)
     suggestion = Enclosure(
-        [samples[i].index for i in np.flatnonzero(kept)],
+        [samples[i] for i in np.flatnonzero(kept)],
         np.hstack([near[:, kept], far[:, touched], sides[:, limits]]),
     )
     if touched.any():
@@ -96,15 +102,15 @@ class _Cuts:
     far: Array
 
     @classmethod
-    def of(cls, known: Knowledge, samples: list[Sample], center: Sample) -> "_Cuts":
-        norm, q = known.statement.norm, known.statement.factor
+    def of(cls, record: Record, samples: list[Sample], center: Sample) -> "_Cuts":
+        norm, q = record.statement.norm, record.statement.factor
         points = np.array([s.x for s in samples])
         steps, distances = (
             np.array([s.fx for s in samples]) - points,
             norm.of_rows(points - center.x),
         )
         r = norm.of_rows(steps)
-        δ = np.array([known.accuracy.error(s, d) for s, d in zip(samples, distances, strict=True)])
+        δ = np.array([record.accuracy.error(s, d) for s, d in zip(samples, distances, strict=True)])
         direction = norm.whiten(steps) / np.where(r > δ, r, np.inf)[:, None]
         along = np.einsum("ij,ij->i", direction, norm.whiten(points - center.x))
         share, tilt, sure = r / (r + δ), δ / (r + δ), np.maximum(r - δ, 0)
@@ -112,9 +118,9 @@ class _Cuts:
         return cls(direction, share, near, tilt, along + (r + δ) / np.float64(1 - q))
 
 
-def _faces(known: Knowledge, x: Array) -> tuple[Array, Array, Array]:
+def _faces(record: Record, x: Array) -> tuple[Array, Array, Array]:
     """The region's normals, their offsets from `x`, and a 1 for the one that is the ball's."""
-    region = known.statement.region
+    region = record.statement.region
     rows = [(cut.normal, -cut.violation(x), 0.0) for cut in region.faces(pinned=True)]
     if region.radius < np.inf and (distance := float(np.linalg.norm(x - region.center))):
         rows.append(((x - region.center) / distance, region.radius - distance, 1.0))
@@ -122,15 +128,13 @@ def _faces(known: Knowledge, x: Array) -> tuple[Array, Array, Array]:
     return normals.reshape(-1, x.size), offsets, on_ball
 
 
-def box_weights(A: Array, b: Array, deadline: Deadline) -> Array | None:
+def box_weights(A: Array, b: Array) -> Array | None:
     """Weights λ ≥ 0 with ``λ @ A = [I; −I]`` and small ``λ @ b``, for b > 0. None if none exist."""
     count, kept, w = len(A), np.arange(len(A)), np.ones(len(A))
-    slack = _center(A, b, w, deadline)
+    slack = _center(A, b, w)
     if slack is None:
         return None
     for _ in range(_REWEIGHINGS):
-        if deadline.passed:
-            return None
         Q = np.linalg.qr(A * (np.sqrt(w) / slack)[:, None])[0]
         leverage = np.einsum("ij,ij->i", Q, Q)
         if (leverage / w).max() < _BALANCED * A.shape[1] / w.sum():
@@ -138,7 +142,7 @@ def box_weights(A: Array, b: Array, deadline: Deadline) -> Array | None:
         # Toward John's weights, which equal their leverages. Rows that stay light are dropped.
         lighter = np.sqrt(leverage * w * A.shape[1] / w.sum())
         rows = np.maximum(lighter, leverage / w / _BALANCED - 1) > _LIGHT * A.shape[1] / len(A)
-        if (moved := _center(A[rows], slack[rows], lighter[rows], deadline)) is None:
+        if (moved := _center(A[rows], slack[rows], lighter[rows])) is None:
             break
         A, w, slack, kept = A[rows], lighter[rows], moved, kept[rows]
     scales = np.sqrt(w) / slack
@@ -154,7 +158,7 @@ def box_weights(A: Array, b: Array, deadline: Deadline) -> Array | None:
     for _ in range(_PROJECTIONS):
         μ = np.maximum(signed, 0)
         correction = (missed := targets - μ @ Q) @ Q.T
-        if deadline.passed or np.abs(missed).max() < 1e-6 * np.abs(targets).max():
+        if np.abs(missed).max() < 1e-6 * np.abs(targets).max():
             break
         signed += 1.9 * correction
     μ += correction
@@ -164,7 +168,7 @@ def box_weights(A: Array, b: Array, deadline: Deadline) -> Array | None:
     return weights
 
 
-def _center(A: Array, b: Array, w: Array, deadline: Deadline) -> Array | None:
+def _center(A: Array, b: Array, w: Array) -> Array | None:
     """The slacks near the point of ``A @ v <= b`` with the largest ``w @ log(slacks)``."""
     slack, root = b.copy(), np.sqrt(w)
     for _ in range(_CENTERING_STEPS if len(A) > A.shape[1] else 0):
@@ -172,7 +176,7 @@ def _center(A: Array, b: Array, w: Array, deadline: Deadline) -> Array | None:
         growth = Q @ (root @ Q) / root  # of each slack, in a full Newton step
         if np.abs(growth).max() < _CENTERED:
             return slack
-        if deadline.passed or not growth.min() < 0 or (slack / b).max() > 1 / EPS:
+        if not growth.min() < 0 or (slack / b).max() > 1 / EPS:
             break
         steps = np.append(_STEP_SHARES, min(-growth.min(), 0.7)) / -growth.min()
         slack *= 1 + growth * steps[(np.log1p(steps[:, None] * growth) @ w).argmax()]
