@@ -161,6 +161,27 @@ def feasible_in_the_limit(rng):
     return in_another_basis([rng.integers(-1, 2)], stack, INFEASIBLE, rng)
 
 
+def lyapunov_inequalities(rng):
+    """The stacks of P ⪰ I and −AᵀP − PA ⪰ I. No P meets them, since A has a positive eigenvalue."""
+    k = rng.choice([2, 3, 4, 5], p=[0.4, 0.3, 0.2, 0.1])
+    T = np.triu(rng.integers(-3, 4, (k, k)), 1) - np.diag(rng.integers(1, 5, k)).astype(float)
+    T[(place := rng.integers(k)), place] = 2.0 ** -rng.integers(0, 5)
+    U = np.tril(rng.integers(-1, 2, (k, k)), -1) + np.eye(k)
+    A = U @ T @ np.linalg.inv(U).round()
+    basis = np.array([entries(k, place) for place in zip(*np.triu_indices(k), strict=True)])
+    return [np.array([np.eye(k), *stack]) for stack in (basis, -(A.T @ basis + basis @ A))]
+
+
+def infeasible_cones(rng):
+    """Those, or two discs whose centres are 5 apart and whose radii add up to a little less."""
+    if rng.random() < 0.5:
+        stacks = lyapunov_inequalities(rng)
+        return matrix_inequalities(rng.integers(-2, 3, len(stacks[0]) - 1), stacks, INFEASIBLE)
+    radius, disc = rng.integers(1, 4), np.eye(3, 2, -1)
+    b = [radius, 0, 0, 5 - radius - 2.0 ** -rng.integers(0, 16), 3, 4]
+    return program(rng.integers(-3, 4, 2), [disc, disc], b, [SecondOrder(3)] * 2, None, INFEASIBLE)
+
+
 def with_own_cones(problem):
     cones = [cone if isinstance(cone, Zero) else Opaque(cone) for cone in problem.cones]
     return attrs.evolve(problem, cones=cones)
@@ -179,6 +200,7 @@ PROBLEMS = {
     "infeasible, far out": lambda rng: _far(contradictory, rng, 10, 10),
     # Here the contradiction sinks into the rounding of b, and only the small slacks expose it.
     "infeasible, farther out": lambda rng: _far(partial(contradictory, plain=True), rng, 13, 10),
+    "infeasible cones": lambda rng: (scaled(infeasible_cones(rng), rng, rng.choice([0, 10])), True),
     "a faint slope": lambda rng: (faint_slope(rng), True),
     "second-order, in any units": lambda rng: (scaled(planted(rng, discs=2), rng), True),
     "semidefinite, in any units": lambda rng: (scaled(semidefinite(rng), rng), True),

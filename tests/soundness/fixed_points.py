@@ -43,10 +43,17 @@ class Contraction:
             cuts = ["inscribed"] * bool(n < 4 and (np.ndim(options["norm"]) or self.norm == 2))
             options["method"] = rng.choice(cuts + ["banach"] * (self.q < 0.8) + ["auto"])
         result = fixed_point(f, self.x0, tol=tol, noise=noise if stated else None, **options)
-        miss = [Fraction(a) - Fraction(b) for a, b in zip(result.x, self.solution, strict=True)]
+        miss = [_distance(a, b) for a, b in zip(result.x, self.solution, strict=True)]
         # Without a q, the cuts' errors add up over the variables.
         reach = n * noise / (1 - self.q) * (1 if options["q"] else n)
         return _judged(result, miss, options["norm"], tol > ABOVE * reach)
+
+
+def _distance(a, b):
+    """|a − b|, exactly for real numbers and to 128 bits for complex ones."""
+    real, imaginary = (Fraction(part(a)) - Fraction(part(b)) for part in (np.real, np.imag))
+    top, bottom = (real**2 + imaginary**2).as_integer_ratio()
+    return Fraction(math.isqrt(top * bottom << 256), bottom << 128)
 
 
 def _judged(result, miss, norm, solvable):
@@ -138,12 +145,34 @@ def rounded_outputs(seed):
     return exact.run(lambda x: np.array([float(form % v) for v in exact(x)]), 10.0**-digits)
 
 
-def cancelling_terms(seed, powers=(0, 8), *, stated=False):
-    """A term 10**powers times the value is added and taken away. The fixed point may be 0.
+def arithmetic_after_rounding(seed):
+    """Printed values are divided, or added to others, and so show no digits of their printing."""
+    exact = Contraction(seed)
+    decimals, factor = int(exact.rng.integers(4, 12)), exact.rng.choice([3, 7, np.pi])
+    share = exact.rng.choice([1.0, exact.rng.uniform(0.1, 0.9)])
 
-    Beyond 10⁸ the rounding can be constant along the whole ray that measures the noise, and
-    bounds are then true only if the noise is `stated`.
-    """
+    def f(x):
+        value = exact(x)
+        return (1 - share) * value + (share * factor * value).round(decimals) / factor
+
+    return exact.run(f, 10.0**-decimals)
+
+
+def complex_maps(seed):
+    """In every norm, with entries of very different sizes, and some that are constant."""
+    f = Contraction(seed, norms=(1, 2, np.inf))
+    rng, n = f.rng, f.n
+    A = f.A * np.exp(2j * np.pi * rng.random((n, n)))
+    A[1:][rng.random(n - 1) < 0.3] = 0
+    f.A = A * (f.q * (1 - 1e-12) / np.linalg.norm(A, f.norm))
+    f.bend = rng.choice([np.positive, np.conj, lambda w: w / np.maximum(1, np.abs(w))])
+    f.solution = (f.solution + 1j * rng.normal(size=n)) * 10.0 ** rng.integers(-3, 1, n)
+    f.x0 = np.zeros(n, complex)
+    return f.run(f, 16 * EPS)
+
+
+def cancelling_terms(seed, powers=(0, 8), *, stated=False):
+    """A term 10**powers times the value is added and taken away. The fixed point may be 0."""
     exact = Contraction(seed)
     rng = exact.rng
     large = 10 ** rng.uniform(*powers) * rng.uniform(1, 2, exact.n) * np.abs(exact.solution).max()
@@ -156,6 +185,11 @@ def cancelling_terms(seed, powers=(0, 8), *, stated=False):
         return (1 - share) * value + ((share * value + large) - large)
 
     return exact.run(f, 2 * EPS * large.max(), stated=stated)
+
+
+def huge_cancelling_terms(seed):
+    """Their rounding is so coarse that the map can look exact wherever its noise is measured."""
+    return cancelling_terms(seed, (8, 14))
 
 
 def long_sums(seed):
@@ -217,5 +251,10 @@ KINDS: dict[str, Callable[[int], Outcome]] = {
         inner_solvers,
         random_noise,
         monotone_maps,
+        arithmetic_after_rounding,
+        complex_maps,
     )
 }
+
+# Kinds that are known to give false bounds unless `noise` is stated. The campaign counts them too.
+UNMENDED: dict[str, Callable[[int], Outcome]] = {"huge cancelling terms": huge_cancelling_terms}

@@ -5,6 +5,7 @@ meant. A claim is false if its bound is above the minimum, wherever that lies, o
 at the point returned is further above the minimum than the gap.
 """
 
+from decimal import Context
 from fractions import Fraction
 from functools import partial
 
@@ -12,6 +13,7 @@ import numpy as np
 from scipy.optimize import LinearConstraint
 
 import cutplane
+from tests.soundness.conic import lyapunov_inequalities
 from tests.soundness.outcome import Outcome
 
 exact = np.frompyfunc(Fraction, 1, 1)
@@ -200,6 +202,121 @@ def inner_solver(rng):
     return _inexact(rng, fit, fun, slack)
 
 
+class Penalized(Fit):
+    """With ``ridge * |x − answer|² + tilt @ (x − answer)`` added."""
+
+    ridge, tilt = 0.0, 0.0
+
+    def exact_value(self, x):
+        away = exact(x) - exact(self.answer)
+        penalty = Fraction(self.ridge) * away @ away + (exact(self.tilt) * away).sum()
+        return super().exact_value(x) + penalty
+
+    def penalized(self, x, value, slope):
+        away = x - self.answer
+        penalty = self.ridge * away @ away + (self.tilt * away).sum()
+        return value + penalty, slope + 2 * self.ridge * away + self.tilt
+
+    def __call__(self, x):
+        return self.penalized(x, *super().__call__(x))
+
+
+def arithmetic_after_rounding(rng):
+    """A printed value is divided, or added to another, and so shows no digits of its printing."""
+    fit, decimals, level = Penalized(rng), int(rng.integers(3, 10)), rng.random()
+    fit.height, fit.ridge = [(1 / 3, 0), (1, 1), (1 / 7, 1 / 3), (np.pi, 0)][rng.integers(4)]
+    fit.level = fit.height * level
+    fit.finish()
+
+    def fun(x):
+        value, slope = fit.loss(fit.A @ x - fit.y)
+        printed = round(float(value) + level, decimals)
+        return fit.penalized(x, fit.height * printed, fit.height * (slope @ fit.A))
+
+    return _inexact(rng, fit, fun, fit.height * 10.0**-decimals)
+
+
+class Counts:
+    """Poisson's loss ``counts @ (exp(t) − t)``, where t = A @ (x − minimizer)."""
+
+    def __init__(self, rng, n, units):
+        self.n, self.A = n, rng.integers(-16, 17, (4 * n, n)) / 8 / units
+        self.minimizer = units * rng.integers(-99, 100, n) / 2.0 ** (7 + n.bit_length() // 2)
+        self.counts = rng.integers(1, 9, 4 * n)
+        self.minimum = Fraction(int(self.counts.sum()))
+
+    def exact_value(self, x):
+        """To 60 digits."""
+        digits, times = Context(prec=60), exact(self.A) @ (exact(x) - exact(self.minimizer))
+        means = [digits.exp(digits.divide(t.numerator, t.denominator)) for t in times]
+        return self.counts.astype(object) @ (exact(means) - times)
+
+    @np.errstate(all="ignore")
+    def __call__(self, x):
+        t = self.A @ (x - self.minimizer)
+        return self.counts @ (np.exp(t) - t), (self.counts * (np.exp(t) - 1)) @ self.A
+
+    def terms(self):
+        return float(self.minimum)
+
+
+def wild_probes(rng):
+    """One column is steep, so that a first step meets a huge slope. Another's slope is tiny."""
+    n = int(rng.integers(51, 70) if rng.random() < 0.1 else rng.integers(2, 9))
+    units, faint = np.ones(n), rng.integers(10, 44)
+    units[0], units[-1] = 2.0 ** -rng.integers(4, 9), 2.0**faint
+    outcome = judged(Counts(rng, n, units), max_evals=1000)
+    return outcome._replace(solvable=faint <= 20)
+
+
+def tolerant_oracles(rng):
+    """The oracle accepts a point that misses its rows by `slack`. All of them pass the minimizer.
+
+    In a third of the problems two rows are opposite, and may conflict by far less than `slack`.
+    The cuts then leave no point, but a bound must not pass the value at one that is accepted.
+    """
+    fit, slack = Penalized(rng), 10 ** rng.uniform(-10, -6)
+    inward = rng.choice([-1, 1], fit.n)
+    rows = rng.integers(-5, 6, (rng.integers(1, 2 * fit.n + 2), fit.n))
+    rows = rows * np.where(rows @ inward > 0, -1, 1)[:, None] - inward
+    fit.tilt = -(rng.integers(0, 4, len(rows)) @ rows).astype(float)
+    sides, thin = rows @ fit.finish().answer, rng.random() < 1 / 3
+    conflict = thin * rng.integers(2) * slack * 10 ** rng.uniform(-5, -1)
+    if thin:
+        rows, sides = np.vstack([rows, -rows[0]]), np.append(sides, -sides[0] - conflict)
+
+    def oracle(x):
+        worst = (rows @ x - sides).argmax()
+        accepted = rows[worst] @ x - sides[worst] <= slack
+        return None if accepted else cutplane.Cut(rows[worst], sides[worst])
+
+    tol = 10 ** rng.uniform(-6, -3)
+    result = cutplane.minimize(fit, np.zeros(fit.n), jac=True, constraints=oracle, tol=tol)
+    false = result.status == "infeasible" and not conflict
+    if result.success:
+        # Moving one row by `conflict` moves the minimum by its multiplier times that.
+        most = fit.minimum + Fraction(1e3 * conflict)
+        false = result.lower_bound > most or fit.exact_value(result.x) - most > result.gap
+        false |= oracle(result.x) is not None
+    return Outcome(result.success, false, not thin)
+
+
+def infeasible_cones(rng):
+    """`find_point` looks for a Lyapunov function of an unstable system, by eigenvectors' cuts."""
+    stacks = lyapunov_inequalities(rng)
+
+    def oracle(x):
+        for constant, *stack in stacks:
+            values, vectors = np.linalg.eigh(np.tensordot(x, stack, 1) - constant)
+            if values[0] < 0:
+                v = vectors[:, 0]
+                return cutplane.Cut(-(stack @ v) @ v, -v @ constant @ v)
+        return None
+
+    result = cutplane.find_point(oracle, np.zeros(len(stacks[0]) - 1))
+    return Outcome(result.status in ("solved", "infeasible"), result.success, True)
+
+
 def _seeded(kind, seed):
     return kind(np.random.default_rng(seed))
 
@@ -219,5 +336,9 @@ KINDS = {
         rounded_outputs,
         cancelling_terms,
         inner_solver,
+        arithmetic_after_rounding,
+        wild_probes,
+        tolerant_oracles,
+        infeasible_cones,
     )
 }
