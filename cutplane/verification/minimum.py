@@ -21,7 +21,7 @@ from cutplane.verification.proof import (
 from cutplane.verification.region import Region
 from cutplane.verification.tangents import ROUNDING, Cuts, Linear, Tangents
 
-# A stencil costs a matrix of n² cells, however few points the equalities leave it. There may be
+# A stencil costs a matrix of n² cells, however few points of its own it has. There may be
 # this many cells for each number in the points and equalities, and fewer in costly fractions.
 _MOST_CELLS, _MOST_EXACT_CELLS = 100, 4
 
@@ -101,7 +101,7 @@ class MinimumProof(Proof):
             data = sum(block.points.size for block in blocks)
             data += 0 if self.equalities is None else self.equalities.size
             most = _MOST_CELLS if ar.unit else _MOST_EXACT_CELLS
-            need(cells <= most * data, f"{COSTLY} it has many stencils under many equalities")
+            need(cells <= most * data, f"{COSTLY} it has too many stencils for its points")
 
     def _sum(self, ar: Arithmetic, within: LevelSet | None) -> tuple[Interval, list[Interval]]:
         """The weighted sum as [height | slope], and rows that are at most 0 on the level set."""

@@ -17,9 +17,6 @@ from cutplane.verification.stencils import differences
 # A linear constraint holds at a point if it is missed by at most this share of its terms.
 ROUNDING = 64 * 2.0**-52
 
-# A point serves at most this many stencils on average, since each of them costs a matrix inverse.
-_SHARED = 2
-
 
 def allowance(terms: Any, widths: Any, x: np.ndarray) -> Any:
     """What rounding excuses in rows with these `terms` at `x`, and 1-norms `widths`."""
@@ -65,7 +62,6 @@ class Tangents:
             stencils = indices(
                 "stencils", self.stencils, len(points), -1, 2 * (n - len(normals)) + 1
             )
-            need(stencils.size <= _SHARED * len(points), f"{COSTLY} its stencils share points")
             axes = np.eye(n) if frame is None else frame.T
             found = differences(points[stencils], values[stencils], normals, origin, axes)
             heights, slopes = values[stencils[:, 0]] + found[:, 0], found[:, 1:]

@@ -1,4 +1,4 @@
-"""Every operation's interval holds the exact result, in one to three dimensions and at any scale."""
+"""Every operation's interval holds the exact result, in one to three dimensions, at any scale."""
 
 import operator
 from fractions import Fraction

@@ -155,7 +155,9 @@ def test_constraints_are_asked_again(form):
 
 
 def test_a_cone_is_asked_again():
-    proof = minimize(lambda x: cost(x + [2, 0]), [2, 0], jac=True, constraints=SecondOrder(2)).proof
+    proof = minimize(
+        lambda x: cost(x + np.array([2, 0])), [2, 0], jac=True, constraints=SecondOrder(2)
+    ).proof
     assert verify(proof, constraints=SecondOrder(2))
     assert not verify(proof, constraints=())
 

@@ -1,6 +1,7 @@
 """Proofs that were saved in any version keep opening and holding. Never write these files anew."""
 
 import json
+import pickle
 import re
 from pathlib import Path
 
@@ -32,3 +33,10 @@ def test_every_kind_has_a_sample():
 def test_another_version_format_or_kind_is_refused(change):
     with pytest.raises(ValueError, match="not a cutplane proof"):
         Proof.from_json(json.dumps(json.loads(FILES[0].read_text()) | change))
+
+
+def test_proofs_and_outcomes_that_were_pickled_in_version_1_load_and_hold():
+    for proof, outcome in pickle.loads((FILES[0].parent / "v1.pickle").read_bytes()):
+        assert (outcome.holds, outcome.unchecked) == (True, ())
+        assert verify(proof)
+        assert verify(Proof.from_json(proof.to_json()))
