@@ -46,7 +46,7 @@ class ConvexCase:
             return
         proof = request.confirmed(proof, region=region)
         cuts = [block for block in proof.cuts if block.weights.size]
-        stencils = [block for block in (proof, *cuts) if block.stencils is not None]
+        stencils = [block for block in (proof, *cuts) if _has_stencils(block)]
         planar = stencils and proof.equalities is not None and proof.equalities.size
         request.trust("that the feasible set lies in the affine hull of each stencil", planar)
         if self._constraints is None or self._linear is None:
@@ -166,3 +166,7 @@ class ConvexCase:
             need(flat, f"it holds only within {reach:.3g} of x0. Give that radius, or leave it out")
             request.trust(f"that nothing changes beyond {reach:.3g} of x0, where its rows are flat")
         return proof._statement()
+
+
+def _has_stencils(block: Any) -> bool:
+    return block.stencils is not None and block.stencils.size > 0

@@ -1,5 +1,6 @@
 """The caller's oracles and constraint functions, asked again for the cuts of a proof."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -16,6 +17,8 @@ from cutplane.verification.arithmetic import FLOATS
 from cutplane.verification.proof import need
 from cutplane.verification.tangents import Cuts, Tangents
 from oracles.cut import Array, Cut, as_cuts, csr, stacked
+
+_LEAST = math.ulp(0.0)
 
 
 class Found(NamedTuple):
@@ -52,8 +55,10 @@ class Found(NamedTuple):
     @np.errstate(all="ignore")
     def taken(self, index: np.ndarray, scale: Array) -> "Found":
         slopes = self.slopes[index]
-        slopes.data = slopes.data * np.repeat(scale, np.diff(slopes.indptr))
-        values, errors = self.values[index] * scale, self.errors[index] * scale
+        scaled = slopes.data * np.repeat(scale, np.diff(slopes.indptr))
+        # The checker allows for underflow, but only in what is not 0.
+        slopes.data = np.where(scaled == 0, np.sign(slopes.data) * _LEAST, scaled)
+        values, errors = self.values[index] * scale, self.errors[index] * scale + _LEAST
         return Found(slopes, values, errors, self.slope_errors[index])
 
 

@@ -6,6 +6,7 @@ choice of numbers from its operands. Overflow gives inf or NaN, which no check a
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,9 @@ class Arithmetic:
         rad = None if rad is None else np.broadcast_to(np.asarray(rad, dtype=object), mid.shape)
         return Interval(self, mid, rad)
 
-    def stack(self, blocks: list[Interval], axis: int = 0) -> Interval:
+    def stack(self, blocks: Sequence[Interval], axis: int = 0) -> Interval:
+        if len(blocks) == 1:
+            return blocks[0]
         mid, rad = [b.mid for b in blocks], [b.rad for b in blocks]
         return Interval(self, np.concatenate(mid, axis), np.concatenate(rad, axis))
 
@@ -115,6 +118,9 @@ class Interval:
         ar = self.arithmetic
         return ar.rounded(mid, _plus(rad, ar.unit * abs(mid)) if ar.unit else rad)
 
+    def _may_be_nonzero(self) -> Any:
+        return self.mid != 0 if self._rad is None else np.logical_or(self.mid, self._rad)
+
     def __add__(self, other: Any) -> Interval:
         other = self.arithmetic(other)
         return self._rounded(self.mid + other.mid, _plus(self._rad, other._rad))
@@ -129,7 +135,7 @@ class Interval:
         if other._rad is not None:
             rad, right = abs(left) * other._rad, abs(right) + other._rad
         if self._rad is not None:
-            rad, left = _plus(rad, self._rad * abs(right)), np.logical_or(left, self._rad)
+            rad, left = _plus(rad, self._rad * abs(right)), self._may_be_nonzero()
         if ar.unit:  # a product with an exact zero stays one
             rad = _plus(rad, ar.tiny * np.logical_and(left, right))
         return self._rounded(self.mid * other.mid, rad)
@@ -138,14 +144,14 @@ class Interval:
         """Division by positive numbers."""
         ar, other = self.arithmetic, self.arithmetic(other)
         least = ar.at(other.low).mid
-        if not (least > 0).all():
+        if np.count_nonzero(least > 0) < least.size:
             raise ZeroDivisionError("a divisor may be zero")
         mid = self.mid / ar.at(other.mid).mid
         rad = None if self._rad is None else self._rad / least
         if other._rad is not None:
             rad = _plus(rad, abs(mid) * (other._rad / least))
         if ar.unit:
-            rad = _plus(rad, ar.tiny * np.logical_or(self.mid, self.rad))
+            rad = _plus(rad, ar.tiny * self._may_be_nonzero())
         return self._rounded(mid, rad)
 
     def __matmul__(self, other: Any) -> Interval:
@@ -215,15 +221,16 @@ class Interval:
         ar = self.arithmetic
         if not ar.unit:
             return (self * (self if metric is None else self @ metric)).sum(-1).sqrt()
-        moduli, rad = abs(self.mid), self.rad
-        ends = np.array([np.maximum(moduli - rad, 0), moduli + rad])
-        largest = np.maximum.reduce(ends[1], -1, initial=0)
+        moduli, rad = abs(self.mid), self._rad
+        ends = np.array([moduli] if rad is None else [np.maximum(moduli - rad, 0), moduli + rad])
+        largest = np.maximum.reduce(ends[-1], -1, initial=0)
         scale = largest + ar.tiny
         if metric is not None:
             v = self / scale[..., None]
             return (v * (v @ metric)).sum(-1).sqrt() * scale
         squares, roundings = _halved((ends / scale[..., None]) ** 2, -1)
-        low, high = np.sqrt(squares) * scale
+        roots = np.sqrt(squares) * scale
+        low, high = roots[0], roots[-1]
         # Besides the sum's, an end has five roundings of itself, and the middle has one.
         slack = (roundings + 8) * ar.unit * high + ar.tiny * (largest > 0)
         return ar.rounded((high + low) / 2, (high - low) / 2 + slack)

@@ -21,9 +21,10 @@ def enclose(
     need(count > n, "its rows are too few to close")
     λ = a.arithmetic(table("the enclosure's weights", weights, 2 * n, count, least=0))
     missed = (λ @ a - (np.eye(2 * n, n) - np.eye(2 * n, n, -n))).norm()
-    β = a.at(np.maximum((λ @ b).high.reshape(2, n).max(axis=0), 0))
-    η = a.at((missed if e is None else λ @ e + missed).size.reshape(2, n).max(axis=0))
-    margin = -η.norm() + 1
+    terms = (λ @ b).high, (missed if e is None else λ @ e + missed).size
+    both = a.at(np.maximum.reduce(np.concatenate(terms).reshape(2, 2, n), 1, initial=0))
+    β, η, lengths = both[0], both[1], both.norm()
+    margin = -lengths[1] + 1
     need(margin.low > 0, "its rows do not close")
-    radius = β.norm() / margin
+    radius = lengths[0] / margin
     return β + η * radius, radius

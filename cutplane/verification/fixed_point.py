@@ -119,7 +119,7 @@ class BallProof(ContractionProof):
         balls = [(s * 0, radius), (s, (q * r + δ) / margin)]
         if self.order == 2:
             balls.append(self._balls(s, δ))
-        steps, radii = (ar.stack(list(column)) for column in zip(*balls, strict=True))
+        steps, radii = map(ar.stack, zip(*balls, strict=True))
         return (self._norm(away + steps) + radii).high.min()
 
 
@@ -156,10 +156,11 @@ class EnclosureProof(ContractionProof):
             return v if metric is None else v @ metric
 
         # ⟨s, z − p⟩ ≥ max(r − δ, 0)²/(1 + q) − δ‖z − p‖, divided by about r + δ.
-        r = self._norm(s)
+        lengths = self._norm(ar.stack([s, away]))
+        r, distance = lengths[: len(s.mid)], lengths[len(s.mid) :]
         scale, sure = r.at((r + δ).high + ar.tiny), r.at(np.maximum((r - δ).low, 0))
         a, e = -dual(s / scale[:, None]), δ / scale
-        b = (a * away).sum(-1) - sure * (sure / scale) / (ar(self.q) + 1) + e * self._norm(away)
+        b = (a * away).sum(-1) - sure * (sure / scale) / (ar(self.q) + 1) + e * distance
         blocks = [(a, b, e)]
         if self.tangents is not None:
             d = ar(table("tangents", self.tangents, -1, n))
@@ -171,7 +172,7 @@ class EnclosureProof(ContractionProof):
             normals = ar(table("faces", self.faces, -1, n))
             b = self.region.faces(normals, self.x, self.on_ball)
             blocks.append((normals, b, b * 0))
-        a, b, e = (ar.stack(list(column)) for column in zip(*blocks, strict=True))
+        a, b, e = map(ar.stack, zip(*blocks, strict=True))
         if metric is None:
             return a, b, e, ar(1)
         frame = ar(table("frame", self.frame, n, n))

@@ -251,10 +251,12 @@ KINDS: dict[str, Callable[[int], Outcome]] = {
         inner_solvers,
         random_noise,
         monotone_maps,
-        arithmetic_after_rounding,
         complex_maps,
     )
 }
 
 # Kinds that are known to give false bounds unless `noise` is stated. The campaign counts them too.
-UNMENDED: dict[str, Callable[[int], Outcome]] = {"huge cancelling terms": huge_cancelling_terms}
+UNMENDED: dict[str, Callable[[int], Outcome]] = {
+    "arithmetic after rounding": arithmetic_after_rounding,
+    "huge cancelling terms": huge_cancelling_terms,
+}

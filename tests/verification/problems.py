@@ -64,6 +64,13 @@ class Problem(NamedTuple):
     def solve(self, **more):
         return self.solver(self.fun, START, **self.options | more)
 
+    @property
+    def stated(self):
+        """The keywords of `verify` that state it in full."""
+        unset = {"bounds": None, "radius": None, "constraints": ()}
+        stated = {name: self.options.get(name, default) for name, default in unset.items()}
+        return stated | ({"constraints": self.fun} if self.solver is find_point else {})
+
 
 SUM, MAXIMUM = Sum([_part(i) for i in range(3)]), Maximum([_piece(sign) for sign in SIGNS])
 JAC, CUTTING = {"jac": True}, {"jac": True, "method": "inscribed"}

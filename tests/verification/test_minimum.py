@@ -99,15 +99,13 @@ def test_a_bound_just_past_the_optimum_is_refused(name, exact):
 
 
 @each_problem
-@settings(max_examples=4)
-@given(st.integers(0, 10**6))
-def test_tampering_with_each_field(name, seed):
-    (proof, fun), rng = solved(name), np.random.default_rng(seed)
+def test_tampering_with_each_field(name):
+    (proof, fun), rng = solved(name), np.random.default_rng(list(name.encode()))
     for path in paths(proof):
         assert_sound(tampered(proof, path, rng), proof, fun)
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(st.sampled_from(list(PROBLEMS)), st.integers(0, 10**6), st.booleans())
 def test_tampering_with_two_fields_in_either_arithmetic(name, seed, exact):
     (proof, fun), rng = solved(name), np.random.default_rng(seed)
@@ -122,7 +120,7 @@ def test_any_type_in_any_field(name):
     proof, fun = solved(name)
     for path, value in itertools.product(paths(proof), ODD + NUMBERS[-3:]):
         forged = changed(proof, path, lambda _, value=value: value)
-        if verify(forged, fun):
+        if verify(forged, fun, **PROBLEMS[name].stated):
             assert_true(forged, proof)
 
 

@@ -6,11 +6,11 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.sparse import csr_array
 
-from cutplane import Cut, find_point, fixed_point, minimize, verify
+from cutplane import Cut, fixed_point, minimize, verify
 from cutplane.verification.proof import certify
 from oracles import Ball
 from oracles.cones import SecondOrder
-from tests.verification.forging import cost, edited, one_tangent, proof_of_cost
+from tests.rechecking.forging import cost, edited, one_tangent, proof_of_cost
 from tests.verification.problems import LINE, PROBLEMS, left_half, right_half, solved
 from tests.verification.test_version_two import (
     absorbing,
@@ -20,16 +20,9 @@ from tests.verification.test_version_two import (
 )
 
 
-def own(problem):
-    """The keywords that state it in full."""
-    stated = {"bounds": None, "radius": None, "constraints": ()}
-    stated |= {name: problem.options[name] for name in stated if name in problem.options}
-    return stated | ({"constraints": problem.fun} if problem.solver is find_point else {})
-
-
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_an_honest_proof_holds_for_its_own_problem(name):
-    (proof, fun), stated = solved(name), own(PROBLEMS[name])
+    (proof, fun), stated = solved(name), PROBLEMS[name].stated
     outcome = verify(proof, fun, **stated)
     assert outcome.holds, outcome.message
     assert all("x0" in phrase or "affine hull" in phrase for phrase in outcome.unchecked)

@@ -17,7 +17,6 @@ from cutplane.verification.region import Region
 from cutplane.verification.tangents import Cuts, Linear
 from tests.verification import test_fixed_point as maps
 from tests.verification.problems import PROBLEMS, solved
-from tests.verification.test_own_problem import own
 
 seeds = st.integers(0, 10**6)
 
@@ -94,7 +93,7 @@ def is_false(proof, name):
 def test_no_forged_minimum_is_accepted(name, seed):
     proof, fun = forged_minimum(name, np.random.default_rng(seed)), solved(name)[1]
     if proof is not None and is_false(proof, name):
-        outcome = verify(proof, fun, **own(PROBLEMS[name]))
+        outcome = verify(proof, fun, **PROBLEMS[name].stated)
         assert not outcome or "x0" in outcome.unchecked  # a radius may be about another centre
 
 

@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from cutplane import Evaluation, fixed_point, maximize, minimize, verify
 from oracles import Maximum
-from tests.verification.forging import cost, edited, one_tangent, proof_of_cost
+from tests.rechecking.forging import cost, edited, one_tangent, proof_of_cost
 
 both_arithmetics = pytest.mark.parametrize("exact", [False, True])
 
