@@ -23,7 +23,7 @@ from cutplane.verification.tangents import ROUNDING, Cuts, Linear, Tangents
 
 # A stencil costs a matrix of n² cells, however few points of its own it has. There may be
 # this many cells for each number in the points and equalities, and fewer in costly fractions.
-_MOST_CELLS, _MOST_EXACT_CELLS = 100, 4
+_MOST_CELLS, _MOST_EXACT_CELLS = 100, 8
 
 
 @stored("level set")
