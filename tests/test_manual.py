@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import attrs
@@ -42,6 +43,15 @@ def program(text):
             code += "\n" * (text.count("\n", 0, block.start(3)) - code.count("\n"))
             code += f"{body(block)}print(end={END!r})\n"
     return code
+
+
+def runnable(text):
+    """`text` with no mark on the blocks that need PyTorch, where that is not installed."""
+    if find_spec("torch"):
+        return text
+    return FENCE.sub(
+        lambda b: b[0].replace("python", "", 1) if "import torch" in b[3] else b[0], text
+    )
 
 
 def shown(text):
@@ -92,7 +102,7 @@ def run(script, folder):
     "page", [page for page in PAGES if program(page.read_text("utf-8"))], ids=lambda page: page.name
 )
 def test_the_snippets_of_a_page_print_what_it_shows(page, tmp_path):
-    script, text = tmp_path / f"page_{page.stem}.py", page.read_text("utf-8")
+    script, text = tmp_path / f"page_{page.stem}.py", runnable(page.read_text("utf-8"))
     script.write_text(program(text), "utf-8")
     assert run(script, tmp_path).split(END)[:-1] == shown(text)
 

@@ -1,5 +1,7 @@
 """The engine, run with a client and a localizer written outside the package."""
 
+import copy
+import pickle
 import signal
 import subprocess
 import sys
@@ -7,6 +9,7 @@ import time
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import cutplane
 from cutplane import Client, Cut, Ellipsoid, Engine, Status, Verdict
@@ -89,6 +92,67 @@ def test_stepping_by_hand_equals_running():
         engine.tell(x, too_high(x))
         x[:] = np.nan
     np.testing.assert_array_equal(engine.result[1], Engine(Guessing(Box)).run(too_high)[1])
+
+
+@pytest.mark.parametrize("method", [Box, cutplane.Inscribed(), cutplane.Circumscribed()])
+@pytest.mark.parametrize("kind", [np.array, sparse.csr_array])
+def test_a_block_reaches_any_localizer_as_its_rows(method, kind):
+    class InBlocks(Guessing):
+        def screen(self, x):
+            return [Cut(kind(np.empty((0, 3))), [])]
+
+        def cuts(self, x, answer):
+            signs = np.where(answer, 1, -1)
+            return [Cut(kind(np.diag(signs)), signs * x)]
+
+    singly = Engine(Guessing(method)).run(too_high)[1]
+    np.testing.assert_array_equal(Engine(InBlocks(method)).run(too_high)[1], singly)
+
+
+@pytest.mark.parametrize("method", [cutplane.Inscribed(), cutplane.Circumscribed()])
+@pytest.mark.parametrize("size", [1, 3])
+def test_the_public_localizers_take_a_sparse_cut_or_a_block(method, size):
+    row, centers = np.ones((1, size)), set()
+    for cut in (Cut(row[0], 0), Cut(row, [0]), Cut(sparse.csr_array(row), 0)):
+        (localizer := method(Ellipsoid.ball(np.zeros(size), 1))).cut([cut])
+        centers.add(tuple(localizer.center()))
+    assert len(centers) == 1
+    assert sum(centers.pop()) < 0
+
+
+class Diary(Guessing):
+    """Notes the engine's calls, and refuses an answer of None."""
+
+    def __init__(self):
+        super().__init__(Box)
+        self.calls = []
+
+    def propose(self):
+        self.calls.append("propose")
+        return super().propose()
+
+    def cuts(self, x, answer):
+        self.calls.append("cuts")
+        return super().cuts(x, answer) if answer is not None else next(iter(()))
+
+    def verdict(self):
+        self.calls.append("verdict")
+
+    def report(self, run):
+        return self.calls
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda e: pickle.loads(pickle.dumps(e))])
+def test_neither_copies_nor_a_refused_answer_change_the_order_of_calls(duplicate):
+    engine = Engine(Diary())
+    for _ in range(2):
+        x = (engine := duplicate(engine)).ask()
+        (engine := duplicate(engine)).tell(x, too_high(x))
+    with pytest.raises(StopIteration):
+        engine.tell(engine.ask(), None)
+    engine.ask()
+    step = ["propose", "cuts", "verdict"]
+    assert engine.result == ["verdict", *step, *step, "propose", "cuts", "propose"]
 
 
 def test_budgets():

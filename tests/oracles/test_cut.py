@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from oracles import Intersection, Sum
 from oracles.cut import Cut, as_cuts, dense_rows, stacked
 
 
@@ -130,3 +131,14 @@ def test_stacking_keeps_the_order_and_the_sparsity(first, second):
     assert np.array_equal(matrix @ np.eye(3), np.vstack([A, A]))
     assert offsets.tolist() == [*B, *-B]
     assert [part.shape for part in stacked([], 3)] == [(0, 3), (0,)]
+
+
+def test_combinations_pass_blocks_on_and_an_empty_answer_accepts():
+    block = Cut(sparse.csr_array(A), B)
+    assert Intersection([lambda x: [], lambda x: Cut([], []), lambda x: block])([0, 0, 9]) == [
+        block
+    ]
+    assert Intersection([lambda x: []])([0, 0, 9]) is None
+    assert Sum([lambda x: block, lambda x: (0.0, x)])([0, 0, 9]) is block
+    with pytest.raises(ValueError, match="no rows"):
+        Sum([lambda x: Cut([], [])])([0.0])
