@@ -35,6 +35,18 @@ def _fma(_context: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 @tiered
+def _add_multiple(total: Array, lost: Array, high: float, low: float, row: Array) -> None:
+    """``total += (high + low) * row``, with what rounding takes from it added to `lost`."""
+    for j in range(lost.size):
+        term = high * row[j]
+        new = total[j] + term
+        back = new - total[j]
+        carry = (total[j] - (new - back)) + (term - back)
+        lost[j] += carry + _fma(low, row[j], _fma(high, row[j], -term))
+        total[j] = new
+
+
+@tiered
 def _compensated(left: Array, origin: Array, right: Array, out: Array, lost: Array) -> None:
     """``out += (left − origin) @ right`` by Dot2 of Ogita, Rump & Oishi (2005)."""
     for i in range(left.shape[0]):
@@ -47,14 +59,7 @@ def _compensated(left: Array, origin: Array, right: Array, out: Array, lost: Arr
                 continue
             back = high - left[i, k]
             low = (left[i, k] - (high - back)) - (origin[k] + back)
-            row = right[k]
-            for j in range(lost.size):
-                term = high * row[j]
-                new = total[j] + term
-                back = new - total[j]
-                carry = (total[j] - (new - back)) + (term - back)
-                lost[j] += carry + _fma(low, row[j], _fma(high, row[j], -term))
-                total[j] = new
+            _add_multiple(total, lost, high, low, right[k])
         for j in range(lost.size):
             total[j] += lost[j]
 

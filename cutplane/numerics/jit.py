@@ -3,9 +3,9 @@
 Write plain loops over arrays and numbers. Use other kernels, lanes.py, `abs`, `min`, `max` and
 `math.sqrt`, `log`, `exp`, `hypot`, `copysign` and `isfinite` freely. Write ``x * x`` for
 ``x ** 2``, and use no sum or product of NumPy's: the two tiers round those differently.
+If one call can run long, make its inner loop a kernel too, which can then be compiled meanwhile.
 """
 
-import math
 import os
 from collections.abc import Callable
 from contextlib import suppress
@@ -38,7 +38,10 @@ _TO_START, _PER_KERNEL, _PER_BYTE = 0.7, 0.05, 5e-4
 
 # A process that has interpreted for t seconds may have compiled for t² / _patience. So a short run
 # never waits, no pause is long beside the run so far, and a long run is soon all compiled.
-_patience = 0.0 if os.environ.get("CUTPLANE_COMPILE") == "1" else 1.0
+_patience = 0.0 if os.environ.get("CUTPLANE_COMPILE") == "1" else 2.0
+
+# The busiest kernels go first: each may take this many times its share of that allowance.
+_SHARES = 4.0
 
 
 class _Tiers:
@@ -46,7 +49,8 @@ class _Tiers:
 
     def __init__(self, function: Callable[..., Any], allocates: bool) -> None:
         self._interpreted, self._uncached = Interpreted(function), set[tuple[Any, ...]]()
-        self._seconds = _PER_KERNEL + _PER_BYTE * len(function.__code__.co_code)
+        self._to_compile = _PER_KERNEL + _PER_BYTE * len(function.__code__.co_code)
+        self._spent = 0.0
         self.dispatcher = hooks.hooked(function, _OPTIONS, allocates, self._choose)
         self.dispatcher.tiers, self.dispatcher.stand_in = self, self._from_interpreted_code
 
@@ -59,13 +63,15 @@ class _Tiers:
 
     def _is_due(self, arguments: tuple[Any, ...]) -> bool:
         global _patience
-        for argument in arguments:
-            if isinstance(argument, np.ndarray) and argument.size > LARGE:
-                _patience = 0.0
-        allowed = SPENT.interpreting**2 / _patience if _patience > 0 else math.inf
-        left = allowed - _TO_START - SPENT.compiling
-        needed = (each._seconds for each in self._family if not each.dispatcher.signatures)
-        return left > 0 and left > sum(needed)
+        if _patience == 0 or _has_large(arguments):
+            _patience = 0.0
+            return True
+        so_far = SPENT.interpreting
+        left = so_far**2 / _patience - _TO_START - SPENT.compiling
+        if left <= 0:
+            return False
+        needed = sum(each._to_compile for each in self._family if not each.dispatcher.signatures)
+        return needed < min(left, _SHARES * self._spent * so_far / _patience)
 
     def _choose(self, *arguments: Any) -> Any:
         kinds = tuple(map(_kind, arguments))
@@ -74,13 +80,28 @@ class _Tiers:
         self._uncached.add(kinds)
         if self._is_due(arguments):
             return SPENT.compile(hooks.compiled, self.dispatcher, arguments)
-        return partial(SPENT.interpret, self._interpreted)
+        return partial(SPENT.interpret, self._timed, self._interpreted)
 
     def _from_interpreted_code(self, *arguments: Any) -> Any:
         """A callee moves up on its own, so a long interpreted call does not stay slow."""
         if self.dispatcher.signatures or self._is_due(arguments):
             return as_numpy(self.dispatcher(*arguments))
-        return self._interpreted.stand_in(*arguments)
+        return self._timed(self._interpreted.stand_in, *arguments)
+
+    def _timed(self, work: Callable[..., Any], *arguments: Any) -> Any:
+        start = SPENT.interpreting
+        result = work(*arguments)
+        self._spent += SPENT.interpreting - start
+        return result
+
+
+def _has_large(arguments: tuple[Any, ...]) -> bool:
+    for each in arguments:
+        if isinstance(each, np.ndarray) and each.size > LARGE:
+            return True
+        if type(each) is tuple and _has_large(each):
+            return True
+    return False
 
 
 def _kind(argument: Any) -> Any:

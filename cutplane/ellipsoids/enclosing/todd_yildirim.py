@@ -13,12 +13,49 @@ import math
 
 import numpy as np
 
-from cutplane.numerics.jit import allocating
+from cutplane.numerics.jit import allocating, tiered
 from cutplane.numerics.lanes import LANES, entry, load, mul_add, splat, store, times
 from oracles.cut import Array
 
 # Rows that the processor can stream at once.
 _STRIP = 16
+
+# Two vectors at a time hide the latency of their sums.
+_PAIR = 2 * LANES
+
+
+@tiered
+def _solve(inverse: Array, pending: float, previous: Array, Q: Array, j: int, g: Array) -> None:
+    """g = Λ⁻¹q for column j. The last step's rank-one update shares this pass over `inverse`."""
+    for b in range(0, len(Q), _PAIR):
+        g0 = g1 = splat(0.0)
+        fall0 = times(splat(-pending), load(previous, 0, b))
+        fall1 = times(splat(-pending), load(previous, 0, b + LANES))
+        for a in range(len(Q)):
+            along, before = entry(Q, a, j), entry(previous, 0, a)
+            row0 = mul_add(before, fall0, load(inverse, a, b))
+            row1 = mul_add(before, fall1, load(inverse, a, b + LANES))
+            store(inverse, a, b, row0)
+            store(inverse, a, b + LANES, row1)
+            g0, g1 = mul_add(along, row0, g0), mul_add(along, row1, g1)
+        store(g, 0, b, g0)
+        store(g, 0, b + LANES, g1)
+
+
+@tiered
+def _project(Q: Array, m: int, g: Array, t: Array) -> None:
+    """t = Qᵀg, a strip of rows at a time so that a large Q streams through the cache."""
+    for first in range(0, len(Q), _STRIP):
+        for i in range(0, m, _PAIR):
+            t0 = t1 = splat(0.0)
+            if first > 0:
+                t0, t1 = load(t, 0, i), load(t, 0, i + LANES)
+            for a in range(first, min(first + _STRIP, len(Q))):
+                along = entry(g, 0, a)
+                t0 = mul_add(along, load(Q, a, i), t0)
+                t1 = mul_add(along, load(Q, a, i + LANES), t1)
+            store(t, 0, i, t0)
+            store(t, 0, i + LANES, t1)
 
 
 @allocating
@@ -32,8 +69,7 @@ def coordinate_steps(
     """
     n, m = Q.shape
     # Rows are padded to pairs of vectors. Λ⁻¹ is inverse · total; the weights are p / total.
-    pair = 2 * LANES
-    high, wide = (n + pair - 1) & -pair, (m + pair - 1) & -pair
+    high, wide = (n + _PAIR - 1) & -_PAIR, (m + _PAIR - 1) & -_PAIR
     columns, inverse = np.zeros((n, wide + LANES)), np.zeros((n, high + LANES))
     g, previous, products = np.zeros((1, high)), np.zeros((1, high)), np.zeros((1, wide))
     t, pending = products[0], 0.0
@@ -55,32 +91,8 @@ def coordinate_steps(
             break
         if below > above:
             j = low
-        # g = Λ⁻¹q. The last step's rank-one update shares this pass over the matrix.
-        for b in range(0, n, pair):
-            g0 = g1 = splat(0.0)
-            fall0 = times(splat(-pending), load(previous, 0, b))
-            fall1 = times(splat(-pending), load(previous, 0, b + LANES))
-            for a in range(n):
-                along, before = entry(columns, a, j), entry(previous, 0, a)
-                row0 = mul_add(before, fall0, load(inverse, a, b))
-                row1 = mul_add(before, fall1, load(inverse, a, b + LANES))
-                store(inverse, a, b, row0)
-                store(inverse, a, b + LANES, row1)
-                g0, g1 = mul_add(along, row0, g0), mul_add(along, row1, g1)
-            store(g, 0, b, g0)
-            store(g, 0, b + LANES, g1)
-        # t = Qᵀg, a strip of rows at a time so that a large Q streams through the cache.
-        for first in range(0, n, _STRIP):
-            for i in range(0, m, pair):
-                t0 = t1 = splat(0.0)
-                if first > 0:
-                    t0, t1 = load(products, 0, i), load(products, 0, i + LANES)
-                for a in range(first, min(first + _STRIP, n)):
-                    along = entry(g, 0, a)
-                    t0 = mul_add(along, load(columns, a, i), t0)
-                    t1 = mul_add(along, load(columns, a, i + LANES), t1)
-                store(products, 0, i, t0)
-                store(products, 0, i + LANES, t1)
+        _solve(inverse, pending, previous, columns, j, g)
+        _project(columns, m, g, products)
         added = max((t[j] * total - n) / ((n - 1) * t[j]), -p[j]) if t[j] > 0.0 else -p[j]
         p[j] += added
         total += added
