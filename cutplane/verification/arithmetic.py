@@ -152,6 +152,9 @@ class Interval:
             rad = _plus(rad, abs(mid) * (other._rad / least))
         if ar.unit:
             rad = _plus(rad, ar.tiny * self._may_be_nonzero())
+        elif least.size > 1:  # in later sums, different denominators would multiply without end
+            exact, mid = mid, rationals.raised(mid)
+            rad = rationals.raised(_plus(rad, mid - exact))
         return self._rounded(mid, rad)
 
     def __matmul__(self, other: Any) -> Interval:

@@ -10,8 +10,8 @@ _fraction = np.frompyfunc(Fraction, 1, 1)
 _quotient = np.frompyfunc(Fraction, 2, 1)
 _ratio = np.frompyfunc(lambda number: number.as_integer_ratio(), 1, 2)
 
-# A square root is enclosed to this many bits.
-_ROOT_BITS = 128
+# What is not kept exactly, such as a square root, is enclosed to this many bits.
+_BITS = 128
 
 
 def fractions(numbers: Any) -> np.ndarray:
@@ -45,10 +45,21 @@ def sparse_product(
 
 def _root(number: Any, up: int) -> Fraction:
     top, bottom = Fraction(number).as_integer_ratio()
-    shift = _ROOT_BITS + max(0, _ROOT_BITS - (top * bottom).bit_length() // 2)
+    shift = _BITS + max(0, _BITS - (top * bottom).bit_length() // 2)
     return Fraction(math.isqrt(top * bottom << 2 * shift) + up * (top > 0), bottom << shift)
 
 
 def roots(numbers: Any, *, up: bool) -> Any:
     """Square roots, rounded down or `up`."""
     return np.frompyfunc(_root, 2, 1)(numbers, int(up))
+
+
+def _raised(number: Any) -> Fraction:
+    top, bottom = number.as_integer_ratio()
+    shift = max(0, _BITS + bottom.bit_length() - top.bit_length())
+    return Fraction(-((-top << shift) // bottom), 1 << shift)
+
+
+def raised(numbers: Any) -> Any:
+    """Rounded up to fractions whose denominators are powers of two."""
+    return np.frompyfunc(_raised, 1, 1)(numbers)

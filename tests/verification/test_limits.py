@@ -77,5 +77,15 @@ def test_many_combinations_of_long_rows_are_quick():
     assert seconds < 0.5
 
 
+def test_fractions_do_not_grow_with_every_row():
+    """Each row of an enclosure is divided by its own length, which here has 2,000 bits."""
+    n, rng = 12, np.random.default_rng(0)
+    points, steps, weights = (rng.random(shape) for shape in [(n + 1, n)] * 2 + [(2 * n, n + 1)])
+    rows = {"points": points * 1e-300, "images": steps * 1e300, "errors": np.ones(n + 1)}
+    outcome, seconds = timed(attrs.evolve(with_no_rows(n), **rows, weights=weights), exact=True)
+    assert "do not close" in outcome.message
+    assert seconds < 1
+
+
 def test_a_sparse_proof_in_100_000_variables_holds():
     assert verify(attrs.evolve(covering(100_000), bound=99_999.99))
