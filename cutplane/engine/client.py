@@ -31,7 +31,8 @@ class Client(Protocol[R_co]):
     if TYPE_CHECKING:  # read-only, so that an attribute and a property both satisfy it
 
         @property
-        def localizer(self) -> Localizer | None: ...
+        def localizer(self) -> Localizer | None:
+            return None
 
     else:
         localizer = None

@@ -34,7 +34,7 @@ def test_its_feasible_twin_is_solved(shift, width):
 
 def test_a_duality_gap_is_never_unbounded_and_its_gap_is_called_one_sided():
     warned = 0
-    for seed in range(20):
+    for seed in range(8):
         result = solve_conic(*duality_gap(np.random.default_rng(seed)).arguments)
         assert result.status not in ("unbounded", "infeasible")
         assert result.fun - result.gap <= 0

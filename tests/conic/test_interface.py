@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from cutplane import Circumscribed, Inscribed, solve_conic
+from cutplane import Circumscribed, Ellipsoid, Inscribed, solve_conic
 from oracles.cones import Nonnegative, PositiveSemidefinite, Product, SecondOrder, Zero
 from tests.conic.helpers import solved_as
 from tests.problems.conic import Conic, Opaque, check, miss, planted
@@ -153,6 +153,18 @@ def test_a_checkpoint_serves_other_settings_but_no_other_program(tmp_path):
     for other in [(c, 2 * A, b, cones), (c, A, b + 1, cones), (c, A, b, Nonnegative(b.size))]:
         with pytest.raises(ValueError, match="another problem"):
             solve_conic(*other, checkpoint=path)
+
+
+@pytest.mark.parametrize("dual", ["cuts", "parallel"])
+def test_a_log_that_differs_by_rounding_is_not_paid_for_again(tmp_path, dual):
+    """Another release, or another machine, rounds its centres in its own way."""
+
+    def nudged(start):
+        return Inscribed()(Ellipsoid(start.center + 1e-15, start.factor))
+
+    options = {"dual": dual, "checkpoint": tmp_path / "log"}
+    whole = solved_as("solved", PROBLEM, method=nudged, **options)
+    assert solved_as("solved", PROBLEM, **options).nfev <= whole.nfev / 4
 
 
 class Faulty:

@@ -21,7 +21,7 @@ import numpy as np
 
 from cutplane._checks import EPS
 from cutplane.conic.problem.homogenized import Homogenized
-from cutplane.conic.problem.record import Record
+from cutplane.conic.problem.record import Accepted, Record, Reply
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.engine.cutting import cutting_planes
 from cutplane.engine.search import Search
@@ -57,25 +57,39 @@ def freund_vera(known: Record, method: Method, tol: float, relaxation: float) ->
         return [cut for cut in optimality if cut.normal @ z > 0]
 
     def evaluate(z: Array) -> Search[list[Cut]]:
-        """A feasibility cut if a cone rejects the centre's slacks, and else an optimality cut."""
-        nonlocal optimality, hopeless
+        """An optimality cut if the cones accept the centre's slacks, and else feasibility cuts."""
+        nonlocal hopeless
         x, query = problem.query(z)
         yield known.request(query)
-        found, unasked = known.news(x, query)
-        turned = bool(found or unasked) and problem.turned()
-        cuts = problem.feasibility_cuts(unasked)
-        if found is None:
+        reply, unasked = known.news(x, query)
+        cuts = [cut for other in unasked for cut in cuts_from_elsewhere(other)]
+        if reply is None:
             return cuts
-        if not found:
-            value = problem.value(z)
-            margin = _IMPROVEMENT * tol * max(1 / known.program.unit, abs(value))
-            optimality = [problem.level_cut(value - margin)]
-            return cuts + optimality
-        if turned:  # the same centre may pass when it is asked about again
-            return cuts + problem.feasibility_cuts(found)
+        if not reply.found:
+            return cuts + optimality_cut(z, x, query)
+        if problem.turned():  # the same centre may pass when it is asked about again
+            return cuts + problem.feasibility_cuts(reply.found)
         # A slack that does not depend on w is violated wherever the search goes.
-        hopeless = not all(each.row[:-1].any() for each in found)
-        return cuts + problem.feasibility_cuts(found, z)
+        hopeless = not all(each.row[:-1].any() for each in reply.found)
+        return cuts + problem.feasibility_cuts(reply.found, z)
+
+    def optimality_cut(z: Array, x: Array, query: Array) -> list[Cut]:
+        """Cut away all that is no better than the feasible `z`: a level set of c·w / θ."""
+        nonlocal optimality
+        known.accepted, value = Accepted(x, query), problem.value(z)
+        margin = _IMPROVEMENT * tol * max(1 / known.program.unit, abs(value))
+        optimality = [problem.level_cut(value - margin)]
+        return optimality
+
+    def cuts_from_elsewhere(reply: Reply) -> list[Cut]:
+        """A prover asked, or a logged run did whose settings or roundings were not these."""
+        if reply.found:
+            problem.turned()
+            return problem.feasibility_cuts(reply.found)
+        z = problem.point_of(reply.query)
+        if z is None or any(cut.normal @ z > 0 for cut in optimality):
+            return []
+        return optimality_cut(z, problem.query(z)[0], reply.query)
 
     def finished() -> bool | None:
         if hopeless:

@@ -1,10 +1,11 @@
 """Freund and Vera's (1999) problem HP(d), eq. 26, in the points z = (w, θ) of the unit ball."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
-from cutplane._checks import EPS
+from cutplane._checks import EPS, dense
 from cutplane.conic.problem.program import Program
 from cutplane.conic.problem.record import Separation
 from oracles.cut import Array, Cut, trusted_cut
@@ -12,6 +13,9 @@ from oracles.cut import Array, Cut, trusted_cut
 # Beyond this norm a slack must also outweigh its own rounding, or the cones would accept far
 # points that the checks refuse.
 _FAR = 1e4
+
+# The normal equations lose digits, which this many steps win back, down to this many roundings.
+_REFINEMENTS, _ROUNDINGS = 3, 16
 
 
 class Homogenized:
@@ -44,6 +48,21 @@ class Homogenized:
         if np.abs(x).max() > _FAR:
             query -= program.cover(2 * EPS * program.terms(x), guess=False)
         return x, query
+
+    def point_of(self, query: Array) -> Array | None:
+        """The z whose slacks are `query` to within rounding, if there is one."""
+        program, z = self._program, self.theta.copy()
+        for _ in range(_REFINEMENTS):
+            excess = (self.query(z)[1] - query) @ program.A
+            z[:-1] += self._inverse_gram @ (excess @ program.subspace.basis)
+        x, slacks = self.query(z)
+        allowed = _ROUNDINGS * EPS * program.terms(x).max(initial=0.0)
+        return z if np.abs(slacks - query).max(initial=0.0) <= allowed else None
+
+    @cached_property
+    def _inverse_gram(self) -> Array:
+        A, basis = self._program.A, self._program.subspace.basis
+        return np.linalg.pinv(basis.T @ dense(A.T @ A) @ basis, hermitian=True).astype(float)
 
     def turned(self) -> bool:
         """Aim the relaxation at the middle of the user's cones as now known. True if it moved."""

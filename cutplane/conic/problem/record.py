@@ -60,7 +60,7 @@ class Record:
         self.closest, self._least_depth = program.subspace.origin, math.inf
         self.latest: Array | None = None
         self.relaxation = 0.0
-        self._unread: list[Reply] = []
+        self._unread: dict[bytes, Reply] = {}
 
     def request(self, query: Array) -> Array:
         """The engine's point for `query`: the program's number, and then the slacks."""
@@ -77,7 +77,7 @@ class Record:
         ]
         if found:
             self.latest = found[0].row
-        self._unread.append(Reply(query, found, max(depths, default=0.0)))
+        self._unread[query.tobytes()] = Reply(query, found, max(depths, default=0.0))
 
     @property
     def has_news(self) -> bool:
@@ -85,34 +85,25 @@ class Record:
 
     def reply(self, query: Array) -> Reply | None:
         """The reply to `query`, if one has come since the search last read the `news`."""
-        return next((each for each in self._unread if _same(each.query, query)), None)
+        return self._unread.get(query.tobytes())
 
-    def news(self, x: Array, query: Array) -> tuple[list[Separation] | None, list[Separation]]:
-        """The separations of `query`, asked for `x`, and all others since the last call.
+    def news(self, x: Array, query: Array) -> tuple[Reply | None, list[Reply]]:
+        """The reply to `query`, which was asked for `x`, and all others since the last call.
 
-        The first is None if no reply came, as while the log of other settings is being read.
+        The first is None while a log is being read whose run took other steps.
         """
-        own = self.reply(query)
-        others = [found for each in self._unread if each is not own for found in each.found]
-        self._unread = []
-        if own is None:
-            return None, others
-        if not own.found:
-            self.accepted = Accepted(x, query)
-        elif own.depth < self._least_depth:
+        own = self._unread.pop(query.tobytes(), None)
+        others, self._unread = list(self._unread.values()), {}
+        if own and own.found and own.depth < self._least_depth:
             self.closest, self._least_depth = x, own.depth
-        return own.found, others
+        return own, others
 
     def start_search(self, localizer: Localizer, ball: Ellipsoid, relaxation: float) -> None:
         """The members are kept, for the certificates."""
         self.localizer, self.outer, self.relaxation = localizer, ball, relaxation
         self.accepted = self.latest = None
-        self._unread = []
+        self._unread = {}
 
     def narrow(self, outer: Ellipsoid) -> None:
         self.outer = outer
         self.members.prune(outer)
-
-
-def _same(first: Array, second: Array) -> bool:
-    return first.tobytes() == second.tobytes()
