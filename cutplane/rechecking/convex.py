@@ -18,9 +18,10 @@ from cutplane.verification.rulings import is_flat
 from cutplane.verification.tangents import ROUNDING, Linear
 from oracles.cut import Array
 
-# A solver judges flatness by the steepest slope that it saw, which a proof does not hold. It is
-# taken to be this many times the proof's weighted slopes, which a row of no weight cannot inflate.
-_STEEPER = 1e3
+# A solver judges flatness by the steepest slope that it saw, which a proof does not hold. Here a
+# slope is flat if it cancels to this share of its terms, or if over the whole reach it changes the
+# bound by no more than the second share, which is the usual `tol`.
+_CANCELLED, _UNNOTICED = 1e-9, 1e-6
 
 
 class ConvexCase:
@@ -157,12 +158,14 @@ class ConvexCase:
         try:
             proof = request.confirmed(proof, region=replaced(proof.region, reach=math.inf))
         except Flaw:
-            x, steepest = proof.x if self._has_x() else proof.origin, 0.0
+            x, slight = proof.x if self._has_x() else proof.origin, 0.0
             with np.errstate(all="ignore"):
+                if proof.part_count and reach:
+                    slight = _UNNOTICED * max(1.0, abs(proof.bound)) / reach
                 if proof.part_count and proof.stencils is None:
                     shares = proof.weights / proof.weights.sum() * proof.part_count
-                    steepest = _STEEPER * (shares @ abs(proof.subgradients))
-                flat = is_flat(proof, x, steepest, None)
+                    slight += _CANCELLED * (shares @ abs(proof.subgradients))
+                flat = is_flat(proof, x, slight, None)
             need(flat, f"it holds only within {reach:.3g} of x0. Give that radius, or leave it out")
             request.trust(f"that nothing changes beyond {reach:.3g} of x0, where its rows are flat")
         return proof._statement()

@@ -63,8 +63,8 @@ def checked(draft: MinimumProof, claim: Claim) -> MinimumProof | None:
     return None if (found := _checked(draft, claim)) is None else found[0]
 
 
-def is_flat(proof: MinimumProof, x: np.ndarray, steepest: Any, total: Interval | None) -> bool:
-    """Whether the bound reaches far beyond `x`, and its slopes cancel where no bound stops them.
+def is_flat(proof: MinimumProof, x: np.ndarray, slight: Any, total: Interval | None) -> bool:
+    """Whether the bound reaches far beyond `x`, and its slopes are `slight` where nothing stops them.
 
     `total` is the weighted sum of the proof's rows, if that is at hand.
     """
@@ -76,7 +76,7 @@ def is_flat(proof: MinimumProof, x: np.ndarray, steepest: Any, total: Interval |
             total = proof._sum(CAUTIOUS, None)[0]
     slope = total[1:]
     unlimited = np.where(slope.mid > 0, region.lower == -np.inf, region.upper == np.inf)
-    return bool(np.all((np.abs(slope.mid) <= FLAT * steepest + 2 * slope.rad) | ~unlimited))
+    return bool(np.all((np.abs(slope.mid) <= slight + 2 * slope.rad) | ~unlimited))
 
 
 def covers(proof: MinimumProof, claim: Claim, total: Interval | None = None) -> bool:
@@ -89,7 +89,7 @@ def covers(proof: MinimumProof, claim: Claim, total: Interval | None = None) -> 
         return False
     if proof.radius >= asked.radius:
         return True
-    return asked.radius == math.inf and is_flat(proof, claim.point.x, claim.steepest, total)
+    return asked.radius == math.inf and is_flat(proof, claim.point.x, FLAT * claim.steepest, total)
 
 
 def judge_minimum(

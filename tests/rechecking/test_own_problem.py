@@ -80,6 +80,17 @@ def test_a_flat_function_holds_as_far_as_the_solver_says():
     assert len(outcome.unchecked) == (result.radius < np.inf)
 
 
+@pytest.mark.parametrize(
+    ("slope", "reach", "flat"), [(1e-12, 1e4, 1), (1e-12, 9, 0), (1e-8, 1e4, 0)]
+)
+def test_one_tangent_is_flat_if_it_hardly_falls_over_a_wide_reach(slope, reach, flat):
+    wide = {"center": [0, 0], "lower": ["-inf"] * 2, "upper": ["inf"] * 2, "reach": reach}
+    proof = one_tangent(subgradients=[[slope, 0]], region={"kind": "region"} | wide, bound=5)
+    assert verify(proof)
+    outcome = verify(proof, radius=None)
+    assert outcome.holds == any("flat" in phrase for phrase in outcome.unchecked) == flat
+
+
 def test_invented_linear_rows_are_listed_or_refused():
     rows = {"row": [0, 1], "column": [0, 1], "entry": [-1, -1], "b": [-1.9, -1.9]}
     linear = {"kind": "linear", "weights": [1, 1]} | rows
