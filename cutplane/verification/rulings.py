@@ -64,7 +64,7 @@ def checked(draft: MinimumProof, claim: Claim) -> MinimumProof | None:
 
 
 def is_flat(proof: MinimumProof, x: np.ndarray, slight: Any, total: Interval | None) -> bool:
-    """Whether the bound reaches far beyond `x`, and its slopes are `slight` where nothing stops them.
+    """Whether the bound reaches far beyond `x`, with `slight` slopes where it has no limit.
 
     `total` is the weighted sum of the proof's rows, if that is at hand.
     """
