@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -71,6 +72,11 @@ def maxquad(fun=MAXQUAD.fun, x0=MAXQUAD.x0, radius=10, **options):
     return minimize(fun, x0, jac=True, radius=radius, **options)
 
 
+@cache
+def unbroken_calls():
+    return maxquad().nfev
+
+
 def logged(path):
     return path.read_bytes().count(b"\n") - 1
 
@@ -99,7 +105,7 @@ def test_a_resumed_run_retraces_the_unbroken_one(name, path):
     np.testing.assert_array_equal(again.x, unbroken.x)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 @pytest.mark.parametrize("name", CALLS)
 def test_every_format_version_still_opens_whole(name, version, path):
     fun, call = CALLS[name]
@@ -118,7 +124,7 @@ def disc_program(**options):
     return solve_conic([1, 2], A, b, SecondOrder(3), **options)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_every_format_version_of_a_conic_program_still_opens(version, path):
     shutil.copy(SAMPLES / f"v{version}-solve_conic.log", path)
     assert disc_program(checkpoint=path, max_evals=1).nit >= 5
@@ -151,7 +157,7 @@ cutplane.minimize(fun, p.x0, jac=True, radius=10, checkpoint={str(path)!r})
     assert killed.returncode == 9
     resumed = maxquad(checkpoint=path)
     assert resumed.success
-    assert logged(path) == maxquad().nfev
+    assert logged(path) == unbroken_calls()
 
 
 @pytest.mark.parametrize("torn", [1, 7, 150])
@@ -160,14 +166,14 @@ def test_a_torn_last_record_costs_one_evaluation(path, torn):
     path.write_bytes(path.read_bytes()[:-torn])
     assert maxquad(checkpoint=path, max_evals=1).nit >= 19
     assert maxquad(checkpoint=path).success
-    assert logged(path) == maxquad().nfev
+    assert logged(path) == unbroken_calls()
 
 
 @pytest.mark.parametrize("kept", [0, 60])
 def test_an_empty_file_or_a_torn_header_starts_afresh(path, kept):
     maxquad(checkpoint=path, max_evals=1)
     path.write_bytes(path.read_bytes()[:kept])
-    assert maxquad(checkpoint=path).nfev == maxquad().nfev
+    assert maxquad(checkpoint=path).nfev == unbroken_calls()
 
 
 @pytest.mark.parametrize("options", [{"tol": 1e-9}, {"method": "circumscribed"}])
@@ -183,7 +189,7 @@ def test_ask_and_tell_resumes(path):
     while not solver.done:
         solver.tell(solver.ask(), *MAXQUAD.fun(solver.ask()))
     assert solver.result.success
-    assert logged(path) == maxquad().nfev
+    assert logged(path) == unbroken_calls()
 
 
 def test_a_nan_that_ended_the_run_is_tried_again(path):

@@ -2,7 +2,9 @@
 
 import copy
 import pickle
+import shutil
 from collections import namedtuple
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -125,18 +127,17 @@ def test_the_message_counts_the_answers_on_trust(path):
     assert any(f"{count} oracle answers from the checkpoint" in message for count in range(2, 9))
 
 
-@pytest.mark.parametrize("center", [(0, 0), (6, 6)], ids=["after evaluations", "with none"])
-def test_nothing_stops_a_run_while_it_retraces(path, center):
-    class Shrinking(Disc):
-        """Accepts only the origin, so that every later step is a rejection."""
+@pytest.mark.parametrize("evaluations", [0, 1])
+def test_nothing_stops_a_run_while_it_retraces(path, evaluations):
+    def oracle(x):
+        """Accepts at most the origin, so that every later step is a rejection."""
+        return (
+            [] if evaluations and not x.any() else [Cut.through(x, np.sign(x + [np.e, 1]) * [1, 2])]
+        )
 
-        def __call__(self, x):
-            return super().__call__(x) if x @ x or self.center.any() else []
-
-    first, _ = solved(path, Shrinking(1e-9, center), callback=stop_after(30))
-    assert first.nfev == (center == (0, 0))
+    assert solved(path, oracle, callback=stop_after(30))[0].nfev == evaluations
     for limit in ({"callback": stop_after(0)}, {"max_time": 0}, {"max_evals": 1}):
-        assert solved(path, Shrinking(1e-9, center), steps=30, **limit)[0].nit >= 30
+        assert solved(path, oracle, steps=30, **limit)[0].nit >= 30
 
 
 @pytest.mark.parametrize("radius", [0.5, 1 - 1e-9, 1 + 1e-9, 2])
@@ -200,6 +201,29 @@ def test_a_copy_at_every_step_asks_and_logs_nothing_twice(path, tmp_path, duplic
         engine.tell(x := engine.ask(), height(x))
     assert path.read_bytes() == twin.read_bytes()
     assert engine.task.oracles[0].calls == whole.oracles[0].calls
+
+
+def every_form(x):
+    """The oracle of the sample v3-oracle.log, whose first series was of a wider square."""
+    faces, labels = np.vstack([np.eye(2), -np.eye(2)]), ["east", (0, 1), {"west": b"w"}, {3}]
+    forms = [
+        Cut(faces, np.ones(4), labels),
+        Cut(sparse.csr_array(faces), np.ones(4), faces),
+        Cut(sparse.csr_array(faces[[np.argmax(faces @ x)]]), 1, frozenset({1.5})),
+    ]
+    return forms if np.abs(x).max() > 1 else []
+
+
+def test_the_sample_with_oracles_answers_still_opens_whole(path):
+    shutil.copy(Path(__file__).parent / "checkpoints" / "v3-oracle.log", path)
+    (log := checkpoint(path, solver="minimize")).open()
+    latest = [entry for entry in log.consultations() if entry.series]
+    assert any(entry.cuts for entry in latest)
+    for entry in latest:
+        assert repr(entry.cuts) == repr(every_form(entry.x))
+    _, task = solved(path, every_form, steps=100, reach=8)
+    assert task.handed
+    assert task.best[0] == pytest.approx(-1.4, abs=1e-3)
 
 
 def test_a_cut_that_holds_nan_is_not_logged(path):
