@@ -132,7 +132,9 @@ def test_nothing_stops_a_run_while_it_retraces(path, evaluations):
     def oracle(x):
         """Accepts at most the origin, so that every later step is a rejection."""
         return (
-            [] if evaluations and not x.any() else [Cut.through(x, np.sign(x + [np.e, 1]) * [1, 2])]
+            []
+            if evaluations and not x.any()
+            else [Cut.through(x, np.sign(x - [-np.e, -1]) * [1, 2])]
         )
 
     assert solved(path, oracle, callback=stop_after(30))[0].nfev == evaluations
