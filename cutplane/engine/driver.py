@@ -259,7 +259,9 @@ class Driver(Generic[R]):
 
     def _stop(self, verdict: Verdict) -> None:
         """End the run now. A verdict of the search's stands, with what is left on trust."""
-        self._stopped = self._stopped or verdict
+        if self._verdict is None:
+            with np.errstate(all=self._warnings):
+                self._stopped = self._stepper.interrupt(verdict)
         if self._resumption and not self._replaying:
             self._resumption.waiting.clear()
 

@@ -51,6 +51,10 @@ class Task(Protocol[R_co]):
     def report(self, run: Run) -> R_co:
         """The result as it stands. It must not change the course of the search."""
 
+    def interrupt(self, verdict: Verdict) -> Verdict:
+        """The end of a run that a budget or the callback stops. A last proof may still meet `tol`."""
+        return verdict
+
     def afresh(self) -> Self:
         """The same problem with an empty record. Only tasks for ask and tell need this."""
         raise TypeError(f"{type(self).__name__} cannot be copied by replay")

@@ -107,8 +107,12 @@ class Stepper(Generic[R]):
             if self._numbers > MOST_NUMBERS:
                 self._transcript = None
 
+    def interrupt(self, verdict: Verdict) -> Verdict:
+        self._transcript = None
+        return self.task.interrupt(verdict)
+
     def __getstate__(self) -> dict[str, Any]:
-        if self._transcript is None:
+        if self._transcript is None or self.verdict:
             return {"task": self.task, "asked": self.asked, "verdict": self.verdict}
         return {"task": self.task.afresh(), "transcript": self._transcript}
 

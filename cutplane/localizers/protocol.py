@@ -31,9 +31,13 @@ class Localizer(Protocol):
         """True once it is proved that nothing is left."""
 
 
+def is_own(localizer: Localizer) -> bool:
+    return type(localizer).__module__.startswith("cutplane.")
+
+
 def unchecked_dimension(localizer: Localizer) -> int | None:
     """The dimension of a caller's own localizer. The package's own check their cuts themselves."""
-    if type(localizer).__module__.startswith("cutplane.") or not hasattr(localizer, "outer"):
+    if is_own(localizer) or not hasattr(localizer, "outer"):
         return None
     outer = localizer.outer()  # None, if it only inherits the protocol's
     return None if outer is None else outer.center.size

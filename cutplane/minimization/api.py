@@ -7,15 +7,13 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from cutplane.engine.checkpoint import PathLike
-from cutplane.engine.client import Engine
+from cutplane.engine.driver import Driver
 from cutplane.localizers.methods import resolve_method
 from cutplane.localizers.protocol import Method
-from cutplane.minimization.feasibility import Feasibility
-from cutplane.minimization.methods.auto import Auto
 from cutplane.minimization.minimizer import Driven, default_budget, open_checkpoint
 from cutplane.minimization.problem.domain import Domain
-from cutplane.minimization.problem.record import Record
 from cutplane.minimization.results import MaximizeResult, MinimizeResult, PointResult
+from cutplane.minimization.task import Feasibility
 from cutplane.numerics.deadline import Deadline
 
 
@@ -115,15 +113,18 @@ def find_point(
 
     The arguments are those of `minimize`. An evaluation is one point put to the constraints.
     """
-    maker, domain = resolve_method(method), Domain(x0, bounds, constraints, radius, large=False)
-    known = Record(domain, 1.0, 0.0, Deadline.after(max_time))
-    client = Feasibility(known, Auto(known, maker, values_only=False))
-    engine = Engine(
-        client,
+    maker, is_auto = resolve_method(method), isinstance(method, str) and method == "auto"
+    deadline, domain = (
+        Deadline.after(max_time),
+        Domain(x0, bounds, constraints, radius, large=is_auto),
+    )
+    task = Feasibility(domain, None if is_auto and not domain.differenced else maker, deadline)
+    driver = Driver(
+        task,
         max_evals=default_budget(maker, domain.size) if max_evals is None else max_evals,
         max_time=max_time,
         callback=callback,
         progress=progress,
-        _log=open_checkpoint(checkpoint, f"find_point, oracles={len(domain.oracles)}", domain),
+        log=open_checkpoint(checkpoint, f"find_point, oracles={len(domain.oracles)}", domain),
     )
-    return engine.run(client.oracle)
+    return driver.run(task.oracle)

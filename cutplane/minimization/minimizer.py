@@ -9,13 +9,12 @@ from numpy.typing import ArrayLike
 
 from cutplane import _checks
 from cutplane.engine.checkpoint import Checkpoint, PathLike
-from cutplane.engine.client import Engine
+from cutplane.engine.driver import Driver
+from cutplane.engine.journal import Journal
 from cutplane.localizers.methods import Inscribed, resolve_method
 from cutplane.localizers.protocol import Method
-from cutplane.minimization.methods.auto import Auto
-from cutplane.minimization.minimization import Minimization
 from cutplane.minimization.problem.domain import Domain
-from cutplane.minimization.problem.record import Record
+from cutplane.minimization.task import Minimization, Statement
 from cutplane.numerics.deadline import Deadline
 from oracles._workers import optional_executor
 from oracles.cut import Array, Cut
@@ -53,6 +52,7 @@ class Minimizer:
     """
 
     _args: tuple[Any, ...] | None = None
+    _batch: int | None = None
 
     def __init__(
         self,
@@ -74,29 +74,34 @@ class Minimizer:
     ) -> None:
         if not (jac is None or isinstance(jac, bool | np.bool_)):
             raise TypeError(f"jac must be True, False or None, got {jac!r}")
-        tol, maker, deadline = (
-            _checks.positive("tol", tol),
-            resolve_method(method),
-            Deadline.after(max_time),
-        )
+        tol, maker = _checks.positive("tol", tol), resolve_method(method)
         noise = None if noise is None else _checks.positive("noise", noise, zero=True)
-        is_auto = isinstance(method, str) and method == "auto"
+        is_auto, deadline = isinstance(method, str) and method == "auto", Deadline.after(max_time)
         domain = Domain(x0, bounds, constraints, radius, large=is_auto and bool(jac))
         self._shape, self._jac = domain.shape, bool(jac)
-        known = Record(domain, tol, noise, deadline)
-        rule = Auto(known, None if is_auto else maker, values_only=not jac)
-        watched = callback is not None or progress
+        stated = Statement(
+            domain=domain,
+            sense=-1 if maximize else 1,
+            tol=tol,
+            noise=noise,
+            jac=self._jac,
+            # Differences need a localizer's interior points from the start.
+            method=None if is_auto and jac and not domain.differenced else maker,
+            deadline=deadline,
+            batched=self._batch != 1,
+            watched=callback is not None or progress,
+        )
         budget = default_budget(maker, domain.size) * (1 if jac else 2 * domain.size + 1)
-        solver = "maximize" if maximize else "minimize"
-        self._engine = Engine(
-            Minimization(
-                known, rule, -1 if maximize else 1, rule.groups if jac else 0, watched=watched
-            ),
+        solver, by_hand = "maximize" if maximize else "minimize", self._batch is None
+        log = open_checkpoint(checkpoint, solver, domain, noise=noise, args=self._args)
+        self._engine = Driver(
+            Minimization(stated, Journal(keep=by_hand, log=log)),
             max_evals=budget if max_evals is None else max_evals,
             max_time=max_time,
             callback=callback,
             progress=progress,
-            _log=open_checkpoint(checkpoint, solver, domain, noise=noise, args=self._args),
+            log=log,
+            replayable=by_hand,
         )
 
     def ask(self, count: int | None = None) -> Array:
@@ -150,10 +155,10 @@ class Driven(Minimizer):
         if not (isinstance(jac, bool | np.bool_) or callable(jac)):
             raise TypeError(f"jac must be True, a callable or None, got {jac!r}")
         jac = jac if callable(jac) else bool(jac)
-        self._rounds = _checks.count("batch", batch), optional_executor(executor)
+        self._batch, self._executor = _checks.count("batch", batch), optional_executor(executor)
         self._args = _checks.extra_arguments(args)
         super().__init__(x0, jac=jac is not False, **rest)
         self._oracle = Objective(by_parts(fun), jac, self._args, self._shape)
 
     def run(self) -> Any:
-        return self._engine.run(self._oracle, *self._rounds)
+        return self._engine.run(self._oracle, self._batch or 1, self._executor)

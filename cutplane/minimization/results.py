@@ -7,7 +7,7 @@ import attrs
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.results import Run
 from cutplane.verification.proof import Proof
-from oracles.cut import Array
+from oracles.cut import Array, Cut
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -39,6 +39,9 @@ class MinimizeResult(Run):
             flattened x. It is for plots, is not checked, and is None above 1,000 variables.
         proof: What `verify` checks, or None if there is no bound.
         primal: The `primal`s of the function's `Evaluation`s, averaged with the proof's weights.
+        active_cuts: Pairs of a single `Cut`, as an oracle or `fun` gave it, and its multiplier in
+            the proof. In column generation they are the columns and their amounts.
+        constr_nfev: Calls of oracles and constraint functions.
     """
 
     x: Array
@@ -49,6 +52,8 @@ class MinimizeResult(Run):
     enclosure: Ellipsoid | None = attrs.field(repr=False)
     proof: Proof | None = attrs.field(default=None, repr=False)
     primal: Any = attrs.field(default=None, repr=False)
+    active_cuts: list[tuple[Cut, float]] = attrs.field(factory=list, repr=False)
+    constr_nfev: int = 0
     _jac: Array | None = attrs.field(default=None, repr=False)
 
 
@@ -64,4 +69,6 @@ class MaximizeResult(Run):
     enclosure: Ellipsoid | None = attrs.field(repr=False)
     proof: Proof | None = attrs.field(default=None, repr=False)
     primal: Any = attrs.field(default=None, repr=False)
+    active_cuts: list[tuple[Cut, float]] = attrs.field(factory=list, repr=False)
+    constr_nfev: int = 0
     _jac: Array | None = attrs.field(default=None, repr=False)

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from cutplane.numerics.jit import tiered
+from cutplane.numerics.lanes import dot
 from oracles.cut import Array
 
 
@@ -20,20 +21,6 @@ def _forward(R: Array, v: Array, k: int) -> None:
         row, rest = R[i, i + 1 : k], v[i + 1 : k]
         for j in range(row.size):
             rest[j] -= entry * row[j]
-
-
-@tiered
-def dot(u: Array, v: Array) -> float:
-    """Four running sums keep the processor busy without reordering."""
-    a = b = c = d = 0.0
-    for j in range(u.size // 4):
-        a += u[4 * j] * v[4 * j]
-        b += u[4 * j + 1] * v[4 * j + 1]
-        c += u[4 * j + 2] * v[4 * j + 2]
-        d += u[4 * j + 3] * v[4 * j + 3]
-    for j in range(u.size & -4, u.size):
-        a += u[j] * v[j]
-    return (a + b) + (c + d)
 
 
 @tiered
@@ -58,6 +45,16 @@ def _enter(M: Array, R: Array, used: np.ndarray, k: int, v: Array) -> None:
 
 
 @tiered
+def rotate(upper: Array, lower: Array, a: float, b: float) -> None:
+    """Apply to two rows the Givens rotation that takes the column (a, b) to one that ends in 0."""
+    length = math.hypot(a, b)
+    cosine, sine = a / length, b / length
+    for j in range(upper.size):
+        first, second = upper[j], lower[j]
+        upper[j], lower[j] = cosine * first + sine * second, cosine * second - sine * first
+
+
+@tiered
 def _leave(R: Array, used: np.ndarray, k: int, position: int) -> None:
     """Delete a column of the factor, and restore its triangle by Givens rotations."""
     for i in range(k):
@@ -67,11 +64,7 @@ def _leave(R: Array, used: np.ndarray, k: int, position: int) -> None:
     for i in range(position, k - 1):
         used[i] = used[i + 1]
         upper, lower = R[i, i : k - 1], R[i + 1, i : k - 1]
-        length = math.sqrt(upper[0] * upper[0] + lower[0] * lower[0])
-        cosine, sine = upper[0] / length, lower[0] / length
-        for j in range(upper.size):
-            first, second = upper[j], lower[j]
-            upper[j], lower[j] = cosine * first + sine * second, cosine * second - sine * first
+        rotate(upper, lower, upper[0], lower[0])
 
 
 @tiered

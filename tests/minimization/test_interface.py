@@ -102,8 +102,8 @@ def test_a_malformed_answer_is_described(answer, jac, words):
         minimize(lambda x: answer, [0, 0], jac=jac)
 
 
-@pytest.mark.parametrize("answer", [[], True, (np.ones(2), 0.0)])
-def test_only_none_means_feasible(answer):
+@pytest.mark.parametrize("answer", [True, (np.ones(2), 0.0)])
+def test_an_answer_that_is_neither_none_nor_cuts(answer):
     with pytest.raises((ValueError, TypeError), match="None"):
         find_point(lambda x: answer, [0, 0])
 
@@ -113,7 +113,7 @@ def test_only_none_means_feasible(answer):
     [
         (1001, {"method": "inscribed"}),
         (1001, {"jac": None}),
-        (1001, {"constraints": lambda x: None}),
+        (1001, {"constraints": {"type": "ineq", "fun": sum}}),
         (100_001, {}),
         (10**6, {}),
     ],

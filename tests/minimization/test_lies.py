@@ -1,4 +1,4 @@
-"""A localizer, a step rule or a prover that lies costs evaluations, and never a false bound."""
+"""A localizer, a method or a prover that lies costs evaluations, and never a false bound."""
 
 import math
 from functools import partial
@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 from cutplane import Circumscribed, Cut, Ellipsoid, Inscribed, Status, maximize, minimize, verify
-from cutplane.minimization.methods.auto import Auto
-from cutplane.minimization.methods.rule import CLOSED, STALLED
-from cutplane.minimization.proving.prover import Prover
+from cutplane.minimization import search
+from cutplane.minimization.problem.record import Hint
+from cutplane.minimization.proving import emptiness, prover
+from cutplane.minimization.proving.drafts import minimum_draft
 from tests.verification.problems import JAC, PROBLEMS, Problem, whole
 
 
@@ -84,33 +85,39 @@ def test_a_lying_localizer(name, method):
     assert_honest(name, method=partial(LyingLocalizer, method, np.random.default_rng(len(name))))
 
 
+def bent_hint(hint, rng):
+    weights, multipliers = bent(hint.weights, rng), bent(hint.multipliers, rng)
+    gap, closing = hint.gap * 10.0 ** -rng.integers(9), rng.random() < 0.7
+    return hint._replace(gap=gap, closing=closing, weights=weights, multipliers=multipliers)
+
+
 @each_case
 @each_seed
-def test_a_lying_step_rule(name, seed, monkeypatch):
-    rng, propose, outlook = np.random.default_rng([seed, len(name)]), Auto.propose, Auto.outlook
+def test_a_lying_method(name, seed, monkeypatch):
+    rng, methods = np.random.default_rng([seed, len(name)]), search._methods
 
-    def lying_step(self, known):
-        if (luck := rng.random()) < 0.25:
-            return STALLED if luck < 0.03 else CLOSED
-        found = propose(self, known)
-        self.gap *= 10.0 ** -rng.integers(9)
-        return bent(found, rng) if isinstance(found, np.ndarray) and luck < 0.5 else found
+    def lying(steps, known):
+        hint = Hint(1.0)
+        for request in steps:
+            if (luck := rng.random()) < 0.03:
+                return
+            hint = request if isinstance(request, Hint) else hint
+            known.progress.radius *= 10.0 ** rng.integers(3)
+            if luck < 0.25 or request is hint:
+                yield bent_hint(hint, rng)
+            if request is not hint:
+                yield bent(request, rng) if isinstance(request, np.ndarray) else request
 
-    def lying_outlook(self):
-        true = outlook(self)
-        weights, multipliers = bent(true.weights, rng), bent(true.multipliers, rng)
-        radius = true.radius * 10.0 ** rng.integers(3)
-        return attrs.evolve(true, weights=weights, multipliers=multipliers, radius=radius)
-
-    monkeypatch.setattr(Auto, "propose", lying_step)
-    monkeypatch.setattr(Auto, "outlook", lying_outlook)
+    monkeypatch.setattr(
+        search, "_methods", lambda f, method: (lying(each, f.known) for each in methods(f, method))
+    )
     assert_honest(name)
 
 
 def forged(suggestion, rng):
-    """With some numbers bent, and some rows replaced by others or left out."""
-    rows, within = suggestion.rows, suggestion.confinement
-    names = rng.choice(["weights", "multipliers", "origin", "shares"], 2)
+    """With some numbers bent, and some tangents replaced by others."""
+    rows, within = suggestion.tangents, suggestion.confinement
+    names = rng.choice(["weights", "multipliers", "origin"], 2)
     changes = {name: bent(getattr(suggestion, name), rng) for name in names}
     if within is not None:
         name = rng.choice(["frame", "faces", "on_ball", "face_weights", "weights"])
@@ -119,23 +126,22 @@ def forged(suggestion, rng):
             within, level=level, **{name: bent(getattr(within, name), rng)}
         )
     if rows.size and rng.random() < 0.5:
-        changes["rows"] = np.where(rng.random(rows.size) < 0.6, rows, rng.choice(rows, rows.size))
+        others = rng.choice(rows, rows.size)
+        changes["tangents"] = np.where(rng.random(rows.size) < 0.6, rows, others)
     return attrs.evolve(suggestion, **changes)
 
 
 @each_case
 @each_seed
 def test_a_lying_prover(name, seed, monkeypatch):
+    """It believes every hint, and forges most of what it takes to the checker."""
     rng = np.random.default_rng([seed, len(name)])
 
-    def lying(honest):
-        def suggest(*arguments):
-            for suggestion in honest(*arguments):
-                yield from (forged(suggestion, rng) for _ in range(3))
+    def draft(known, suggestion, *region):
+        return minimum_draft(known, forged(suggestion, rng), *region)
 
-        return suggest
-
-    for method in ("over_region", "over_level_set"):
-        monkeypatch.setattr(Prover, method, lying(getattr(Prover, method)))
-    monkeypatch.setattr(Prover, "cancels", lambda *_: True)
+    for module in (prover, emptiness):
+        monkeypatch.setattr(module, "minimum_draft", draft)
+    monkeypatch.setattr(prover.Prover, "seek", lambda self, hint, final: (hint, None))
+    monkeypatch.setattr(prover.Prover, "_likely", lambda self, given, *_: given)
     assert_honest(name)

@@ -1,1 +1,1 @@
-"""Step rules for convex minimization. `auto.py` switches between them."""
+"""One published method a file. Each reads the record, and yields points and hints."""

@@ -1,17 +1,20 @@
 """The ellipsoid method (Yudin and Nemirovski, 1976; Shor, 1977), with deep cuts at the centre.
 
-A tangent cuts where it reaches the best value, as in Freund and Vera (1999), section 4. The papers
-are given a ball that holds a minimizer; here the ball grows when it turns out too small.
+A tangent cuts where it reaches the best value, as in Freund and Vera (1999). The papers are given a
+ball that holds a minimizer; `localized.py` grows the ball when it turns out too small.
 """
 
-from cutplane.localizers.protocol import Method
-from cutplane.minimization.methods.cutting_plane import CuttingPlane
-from cutplane.minimization.problem.record import Record
+from collections.abc import Sequence
+
+from cutplane.engine.cutting import cutting_planes
+from cutplane.minimization.methods.localization import Localization, Stop
+from cutplane.minimization.methods.steps import Steps
+from oracles.cut import Array, Cut
 
 
-class EllipsoidMethod(CuttingPlane):
-    _lift = False
+def ellipsoid_method(left: Localization) -> Steps[Stop | None]:
+    def evaluate(center: Array) -> Steps[Sequence[Cut]]:
+        yield from left.evaluate(center, center)
+        return left.cuts(center)
 
-    def __init__(self, known: Record, method: Method, *, blurred: bool) -> None:
-        super().__init__(known, method, blurred=blurred)
-        self._period = 8 * max(self._space.size, 1)  # a survey costs as much as many steps
+    return cutting_planes(left.localizer, left.separate, evaluate, left.review, left.patience)

@@ -7,143 +7,140 @@ slopes alone say whether a step has gone down.
 
 import math
 from collections import deque
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from cutplane.engine.spent import Spent
-from cutplane.minimization.methods.metric import DENSE, misfit
-from cutplane.minimization.methods.rule import CLOSED, STALLED, Rule
-from cutplane.minimization.problem.outlook import Outlook, fall, near_reach, wide_reach
-from cutplane.minimization.problem.record import Event, Record
-from cutplane.minimization.problem.table import ROUNDING
+from cutplane.minimization.methods.master.metric import FIT, misfit
+from cutplane.minimization.methods.steps import Steps
+from cutplane.minimization.problem.domain import Domain
+from cutplane.minimization.problem.evaluator import Evaluator
+from cutplane.minimization.problem.reach import fall, near_reach, wide_reach
+from cutplane.minimization.problem.record import Hint
+from cutplane.minimization.problem.table import ROUNDING, VALUE
 from cutplane.numerics.pace import Pace
 from oracles.cut import Array
 
 _PAIRS = 30
 
-# A misfit above this looks like a kink. This many among the latest steps stall the rule.
-_KINK, _SMALL_KINK, _MOST_KINKS, _WATCHED = 0.3, 0.03, 3, 8
+# Many small kinks fit a quadratic to this share, but they keep the slope from falling.
+_SMALL_KINK = 0.03
+
+# The misfits of so many of the latest steps are watched.
+_WATCHED = 8
 
 # Steps without a halving of the slope, once the values no longer change.
 _PATIENCE = 15
 
 
-class LBFGS(Rule):
-    """For one part, with no constraints but bounds and a radius.
+class InverseHessian:
+    """The latest pairs of a step s and the change y of the slope, over a diagonal."""
 
-    Attributes:
-        length: That of its last step, from which another rule may go on.
-    """
+    def __init__(self, n: int) -> None:
+        self.pairs: deque[tuple[Array, Array]] = deque(maxlen=_PAIRS)
+        self._scales = np.ones(n)
 
-    def __init__(self, known: Record) -> None:
-        self._pairs: deque[tuple[Array, Array]] = deque(maxlen=_PAIRS)
-        self._misfits: deque[float] = deque(maxlen=_WATCHED)
-        self._center: Event | None = None
-        self._slope = self._move = np.zeros(0)
-        self.length = self._longest = known.domain.unit
-        self._scales = np.ones(known.domain.size)
-        self._pace, self._slope_pace, self._tried_at = Pace(), Pace(), math.inf
+    def add(self, s: Array, y: Array, sy: float) -> None:
+        """The diagonal is that of a BFGS update (Gilbert and Lemaréchal, 1989)."""
+        self.pairs.append((s, y))
+        curvatures = y.dot(self._scales * y) / sy / self._scales
+        pull = curvatures * s
+        updated = curvatures + y * y / sy - pull * pull / pull.dot(s)
+        if 0 < updated.min() <= updated.max() < math.inf:
+            self._scales = 1 / updated
 
-    def outlook(self) -> Outlook:
-        return Outlook(np.array(self._center.rows[:1]), np.ones(1)) if self._center else Outlook()
-
-    def propose(self, known: Record) -> Array | Spent:
-        for event in self._news(known):
-            if len(event.rows) > 1:
-                return STALLED
-            self._learn(known, event)
-        if self._center is None or self._looks_kinked():
-            return STALLED
-        domain, x, slope = known.domain, self._center.x, self._slope
-        free = np.where(slope > 0, x > domain.lower, x < domain.upper) if domain.bounded else None
-        self.gap = fall(domain, slope, x, near_reach(domain, x))
-        wide = fall(domain, slope, x, wide_reach(domain, x))
-        if wide <= min(known.target, self._tried_at):
-            self._tried_at = wide / 3 if wide else -1.0
-            return CLOSED
-        if self._pace.idle > _PATIENCE:
-            return STALLED
-        move = self._direction(slope, free)
-        if not 0 < (length := math.sqrt(move @ move)) < math.inf:
-            return STALLED
-        self._move = move * (
-            self._longest / length if length > self._longest or not self._pairs else 1
-        )
-        return domain.mended(x + self._move, x)
-
-    def more(self, known: Record, count: int) -> list[Array]:
-        """Longer and shorter steps along the same line."""
-        if self._center is None:
-            return []
-        x, shares = (
-            self._center.x,
-            [1.5 ** ((i + 2) // 2 * (-1) ** i) for i in range(min(count, 8))],
-        )
-        return [known.domain.mended(x + share * self._move, x) for share in shares]
-
-    def _looks_kinked(self) -> bool:
-        """Many small kinks fit a quadratic fairly well, but they keep the slope from falling."""
-        most = 1 if self._slope.size <= DENSE else _MOST_KINKS  # a dense metric can go on from here
-        limit = _SMALL_KINK if self._slope_pace.idle > _PATIENCE else _KINK
-        return sum(each > limit for each in self._misfits) >= most
-
-    def _direction(self, slope: Array, free: np.ndarray | None) -> Array:
+    def direction(self, slope: Array, free: np.ndarray | None) -> Array:
         """The two-loop recursion, over the `free` variables."""
-        pairs = list(self._pairs)
+        pairs = list(self.pairs)
         if free is not None and not free.all():
             slope, pairs = slope * free, [(s * free, y * free) for s, y in pairs]
-        triples = [(s, y, sy) for s, y in pairs if (sy := float(s @ y)) > 0]
+        triples = [(s, y, sy) for s, y in pairs if (sy := float(s.dot(y))) > 0]
         move, weights = -slope, []
         for s, y, sy in reversed(triples):
-            weights.append(s @ move / sy)
+            weights.append(s.dot(move) / sy)
             move -= weights[-1] * y
         if triples:
             _, y, sy = triples[-1]
-            move *= self._scales * (sy / (y @ (self._scales * y)))
+            move *= self._scales * (sy / y.dot(self._scales * y))
         for s, y, sy in triples:
-            move += (weights.pop() - y @ move / sy) * s
+            move += (weights.pop() - y.dot(move) / sy) * s
         return move
 
-    def _rescale(self, s: Array, y: Array, sy: float) -> None:
-        """The diagonal of a BFGS update (Gilbert and Lemaréchal, 1989)."""
-        curvatures = (y @ (self._scales * y)) / sy / self._scales
-        pull = curvatures * s
-        updated = curvatures + y * y / sy - pull * pull / (pull @ s)
-        if (updated > 0).all() and np.isfinite(updated).all():
-            self._scales = 1 / updated
 
-    def _learn(self, known: Record, event: Event) -> None:
-        center, table = self._center, known.table
-        if not (event.values.size and (row := table.span(event.rows)).stop > row.start):
-            if center is not None:
-                self._misfits.append(1.0)
-                self.length = self._longest = min(self._longest, math.dist(event.x, center.x) / 4)
+def lbfgs(f: Evaluator) -> Steps[None]:
+    """For one part, with no constraints but bounds and a radius."""
+    known, domain, table = f.known, f.known.domain, f.known.table
+    row = int(table.info[:, VALUE].argmin())
+    x, value, slope = table.points[row].copy(), table.info[row, VALUE], table.slopes[row].copy()
+    key, hessian, misfits = table.ids[row], InverseHessian(x.size), deque([0.0], maxlen=_WATCHED)
+    pace, slope_pace, noted, longest, tried_at = (
+        Pace(),
+        Pace(),
+        Pace(f.share),
+        domain.unit,
+        math.inf,
+    )
+    # A bundle's metric learns curvature too, and the sooner the fewer the variables.
+    most_kinks, seen = min(1 + x.size // 75, 3), known.count
+    while pace.idle <= _PATIENCE:
+        limit = _SMALL_KINK if slope_pace.idle > _PATIENCE else FIT
+        if sum(each > limit for each in misfits) >= most_kinks:
             return
-        slope = table.slopes[row.start].copy()
-        if center is None:
-            self._center, self._slope = event, slope
+        gap = fall(domain, slope, x, domain.radius, near_reach(domain, x))
+        if gap <= known.target:
+            wide = fall(domain, slope, x, domain.radius, wide_reach(domain, x))
+            if wide <= min(known.target, tried_at):
+                tried_at = wide / 3 if wide else -1.0
+                yield Hint(gap, True, np.array([key]), np.ones(1))
+        if noted.note(gap):
+            yield Hint(gap, False, np.array([key]), np.ones(1))
+
+        free = np.where(slope > 0, x > domain.lower, x < domain.upper) if domain.bounded else None
+        move = hessian.direction(slope, free)
+        if not 0 < (length := math.sqrt(move.dot(move))) < math.inf:
             return
-        move, drop, change = event.x - center.x, center.value - event.value, slope - self._slope
-        expected, curvature = -float(self._slope @ move), float(change @ move)
-        blur = 64 * (known.best_error + table.info[row.start, ROUNDING])
-        if curvature > blur:
-            self._misfits.append(misfit(drop, move, self._slope, slope))
-        elif not curvature > 1e-9 * abs(expected):  # a straight piece
-            self._misfits.append(1.0)
-        if curvature > 0:
-            self._pairs.append((move, change))
-            self._rescale(move, change, curvature)
-        self.length = math.sqrt(move @ move)
-        self._slope_pace.note(self.gap)
-        if abs(drop) > blur:
-            self._pace = Pace()
-        else:
-            drop = expected - curvature / 2
-            self._pace.note(math.sqrt(slope @ slope) if drop > 0 else math.inf)
-        if drop > 0:
-            self._center, self._slope = event, slope
-            self._longest = max(self._longest, 10 * self.length)
-        else:
-            self._longest = self.length / 2
-        if known.domain.distance(event.x) > known.domain.radius * (1 - 1e-9):
-            self._misfits.append(1.0)
+        if length > longest or not hessian.pairs:
+            move *= longest / length
+        yield from f.evaluate(domain.mended(x + move, x), partial(_along, domain, x, move))
+
+        events, seen = known.since(seen), known.count
+        for event in events:
+            if len(event.rows) > 1:  # the pieces of a maximum
+                return
+            move = event.x - x
+            known.progress.step = length = math.sqrt(move.dot(move))
+            if not event.has_tangent:
+                misfits.append(1.0)
+                known.progress.step = longest = min(longest, length / 4)
+                continue
+            row = table.span(event.rows).start
+            after, drop = table.slopes[row].copy(), value - event.value
+            expected, curvature = (
+                -float(slope.dot(move)),
+                float((change := after - slope).dot(move)),
+            )
+            blur = 64 * (known.error + table.info[row, ROUNDING])
+            if curvature > blur:
+                misfits.append(misfit(drop, move, slope, after))
+            elif not curvature > 1e-9 * abs(expected):  # a straight piece
+                misfits.append(1.0)
+            if curvature > 0:
+                hessian.add(move, change, curvature)
+            slope_pace.note(gap)
+            if abs(drop) > blur:
+                pace = Pace()
+            else:
+                drop = expected - curvature / 2
+                pace.note(math.sqrt(after.dot(after)) if drop > 0 else math.inf)
+            if drop > 0:
+                x, value, slope, key = event.x, event.value, after, event.rows.start
+            longest = max(longest, 10 * length) if drop > 0 else length / 2
+            if domain.radius < math.inf and domain.distance(event.x) > domain.radius * (1 - 1e-9):
+                misfits.append(1.0)
+
+
+def _along(domain: Domain, x: Array, move: Array) -> Iterator[Array]:
+    """Longer and shorter steps along the same line."""
+    for i in range(8):
+        yield domain.mended(x + 1.5 ** ((i + 2) // 2 * (-1) ** i) * move, x)

@@ -1,185 +1,196 @@
-"""The proximal bundle method (Kiwiel, 1990, section 2).
+"""The proximal bundle method (Kiwiel, 1990).
 
-It departs from the paper in three ways. The metric gets BFGS updates where a quadratic fits a step.
-A sum has a model for each part. And a small promise does not end the run: see `level.py`.
+It departs from the paper in four ways. The metric gets BFGS updates where a quadratic fits a step.
+A sum has a model for each part. Steps keep a margin from cuts. And a small promise proves nothing,
+so it calls for a proof, and failing that for a level step (Lemaréchal, Nemirovskii and Nesterov,
+1995): one to the nearest point at which the tangents still promise the target.
 """
 
 import math
+from collections.abc import Iterator
+from functools import partial
+from itertools import count
 
 import numpy as np
 
-from cutplane.engine.spent import Spent
-from cutplane.minimization.methods import metric
-from cutplane.minimization.methods.bundle import Bundle, Solution
-from cutplane.minimization.methods.dual_active_set import DualActiveSet
-from cutplane.minimization.methods.interior_point import InteriorPoint
-from cutplane.minimization.methods.level import RAISE, LevelSteps, longest_step
+from cutplane.minimization.methods.margin import Margin
+from cutplane.minimization.methods.master.metric import FIT, misfit
+from cutplane.minimization.methods.master.problem import Master, Solution
 from cutplane.minimization.methods.proximity import MOST_SHRINKING, SERIOUS, Proximity
-from cutplane.minimization.methods.rule import STALLED, Rule
-from cutplane.minimization.problem.outlook import Outlook, fall, near_reach
+from cutplane.minimization.methods.search_ball import WHOLE_BOX
+from cutplane.minimization.methods.steps import Steps, patience
+from cutplane.minimization.problem.evaluator import Evaluator
+from cutplane.minimization.problem.reach import fall, longest_step, near_reach
 from cutplane.minimization.problem.record import Event, Kind, Record
-from cutplane.minimization.problem.table import VALUE
+from cutplane.minimization.problem.table import CEILING, VALUE
 from cutplane.numerics.pace import Pace
 from oracles.cut import Array
 
-# The rule stalls after this many steps in a row that neither fall nor cut off their own point, or
+# The method stalls after this many steps in a row that neither fall nor cut off their own point, or
 # this many proofs refused at one centre. A point outside the domain counts as a part of a step.
 _MOST_FUTILE, _MOST_REFUSALS, _MISS = 3, 9, 0.2
 
-# With more parts than this, or linear constraints that many of may be tight, PIQP solves a step.
-MANY_PARTS, _MANY_ROWS = 16, 20
+# A step is worth taking if it promises the first share of the target, and idle below the second.
+_WORTHWHILE, _NEGLIGIBLE = 0.9, 1e-6
 
-# The further points of a batch take t times these powers of `RAISE`, in turn.
-_POWERS = (-1, 0, 0, 1, 0, -1, 0)
+# A failed proof costs about one step for so many tangents with a weight, and waits that long.
+_TANGENTS_PER_STEP = 16
+
+# Level steps from one centre. Where the minimizers form a large face, plain steps then reach it,
+# and its own tangents cancel much sooner than those from around it.
+_MOST_LEVEL_STEPS = 10
+
+# The further points of a batch take t times these factors, in turn.
+_FACTORS = (0.25, 1, 1, 4, 1, 0.25, 1)
+
+# A sum's model learns as much from a far point as from a near one, so its first step crosses this
+# share of the caller's box.
+_FIRST_STEP = 0.2
 
 
-def make_bundle(
-    known: Record, center: Array, values: Array, scales: Array, many_rows: int = _MANY_ROWS
-) -> Bundle:
-    """With the solver that suits the problem. `scales` is a diagonal metric, or a dense one."""
-    n, rows = center.size, known.domain.linear.stated
-    if values.size > MANY_PARTS or (rows > many_rows and n > metric.DENSE):
-        return InteriorPoint(known, center, values, metric.diagonal(scales))
-    widen = n <= metric.DENSE and scales.ndim == 1
-    return DualActiveSet(known, center, values, np.diag(scales) if widen else scales)
-
-
-class ProximalBundle(Rule):
-    """Starts from the best point of the record, with a first step of `length`.
-
-    Args:
-        whiten: Start from a metric that evens out the slopes seen so far, and leave any linear
-            constraints in many variables to PIQP. This is for a second try.
-        patience: Stall after this many steps without a halving of the promise.
-    """
-
-    def __init__(self, known: Record, length: float, *, whiten: bool, patience: float) -> None:
-        table, n = known.table, known.domain.size
-        start = _lowest(known.since(0))
-        most = min(table.capacity // 4, (10 * n + 100) * known.parts)
-        everything = np.arange(table.count)
-        rows = np.union1d(everything[-most:], everything[table.span(start.rows)])
-        slopes, scales = table.slopes[rows[table.parts[rows] >= 0]], np.ones(n)
-        if whiten:
-            scales = metric.whitening(slopes) if n <= metric.DENSE else metric.scales_for(slopes)
-        self._bundle = make_bundle(
-            known, start.x, start.values, scales, 0 if whiten else _MANY_ROWS
-        )
-        self._bundle.add_recorded(known, rows)
-        slope = slopes[-1] if known.best.slope is None else known.best.slope
-        reach = float(np.linalg.norm(metric.image(self._bundle.metric, slope)))
-        self._proximity, self._ending = (
-            Proximity(length / (reach or 1.0), eager=known.parts > 1),
-            LevelSteps(),
-        )
-        self._seen, self._patience, self._pace = known.count, patience, Pace()
-        self._asked: dict[bytes, Solution] = {}
-        self._rejections, self._futile = 0, 0.0
-
-    def outlook(self) -> Outlook:
-        return self._bundle.outlook()
-
-    def propose(self, known: Record) -> Array | Spent:
-        if events := self._news(known):
-            self._learn(known, events)
-        bundle, domain, t = self._bundle, known.domain, self._proximity.t
-        jammed = self._futile > _MOST_FUTILE or self._ending.refusals > _MOST_REFUSALS
-        if jammed or self._pace.idle > self._patience or not 0 < t < math.inf:
-            return STALLED
-        plain = bundle.solve(t)
-        reach = near_reach(domain, bundle.center)
-        self.gap = plain.depth + fall(domain, plain.slope, bundle.center, reach)
-        self._pace.note(max(plain.promise, known.target))
-        found = self._ending.choose(known, bundle, plain, idle=self._futile >= 1)
-        if isinstance(found, Spent):
-            return found
-        self._asked = {}
-        x = self._point(known, found)
-        return STALLED if x is None else x
-
-    def more(self, known: Record, count: int) -> list[Array]:
-        """Steps of other lengths, from centres that are moved at random by about one step."""
-        if not self._asked:
-            return []
-        bundle, first, done = self._bundle, next(iter(self._asked.values())), len(self._asked) - 1
-        random, points = np.random.default_rng([known.count, done]), []
-        for i in range(done, done + count):
-            if known.deadline.passed:
-                break
-            shift = random.normal(size=bundle.center.size) * np.sqrt(metric.diagonal(bundle.metric))
-            shift *= (i > 0) * np.linalg.norm(first.move) / np.linalg.norm(shift)
-            t = first.t * RAISE ** _POWERS[i % len(_POWERS)]
-            points.append(self._point(known, bundle.solve(t, shift)))
-        return [x for x in points if x is not None]
-
-    def _point(self, known: Record, found: Solution) -> Array | None:
-        center, length = self._bundle.center, math.sqrt(found.move.dot(found.move))
-        if not 0 < length < math.inf:
-            return None
-        # After a cut from the function, stop short of its edge, and the shorter the more often.
-        share = 1 - min(1e-9 * 30.0**self._rejections, 0.5) if self._rejections else 1.0
-        if length > known.domain.unit:
-            share = min(share, longest_step(known, self._bundle) / length)
-        if share < 1:
-            found = found._replace(move=share * found.move, promise=share * found.promise)
-        x = known.domain.mended(center + found.move, center)
-        self._asked[x.tobytes()] = found
-        return x
-
-    def _learn(self, known: Record, events: list[Event]) -> None:
-        """Take the cuts of a step or a batch, and judge it by its lowest point."""
-        bundle, proximity, event = self._bundle, self._proximity, _lowest(events)
-        bundle.age()
-        for each in events:
-            heights = bundle.add_recorded(known, known.table.span(each.rows))
-            if each is event and heights.size:
-                depth = -float(heights.max() if known.parts == 1 else heights.sum())
-        found = self._asked.get(event.x.tobytes())
-        if not event.values.size:
-            if found is not None:
-                self._retreat(event, found.t)
+def proximal_bundle(f: Evaluator) -> Steps[None]:
+    """From the best tangent in the record. It also returns if the parts of a sum are merged."""
+    known, domain, parts = f.known, f.known.domain, f.known.parts
+    master, proximity = _start(known)
+    bundle, margin, pace, noted = master.bundle, Margin(known, master), Pace(), Pace(f.share)
+    seen, futile, refusals, levels, wait = known.count, 0.0, 0, 0, 0
+    while futile <= _MOST_FUTILE and refusals <= _MOST_REFUSALS and 0 < proximity.t < math.inf:
+        step = plain = margin.solve(proximity.t)
+        pace.note(max(plain.promise, known.target))
+        if pace.idle > patience(domain.size):
             return
+
+        target = known.target + float(bundle.values.sum()) - known.lowest
+        # A promise below half the proximal term comes from inexact values (Kiwiel, 2006).
+        idle = futile >= 1 or not plain.promise > max(_NEGLIGIBLE * target, -plain.depth)
+        wait -= 1
+        if idle or (plain.promise < _WORTHWHILE * target and wait <= 0):
+            hint = master.hint(_gap(known, master, plain), closing=True)
+            nearest = yield hint
+            wait = (hint.ids.size - parts + hint.row_ids.size) // _TANGENTS_PER_STEP
+            if known.parts != parts:
+                return
+            if nearest is None:
+                refusals += idle
+                proximity.t *= MOST_SHRINKING
+                step = margin.solve(proximity.t)
+            elif idle or levels < _MOST_LEVEL_STEPS:
+                move, levels = nearest - bundle.center, levels + 1
+                step = Solution(math.inf, move, min(bundle.promise(move), target), plain.slope)
+        elif noted.note(plain.promise):
+            yield master.hint(_gap(known, master, plain))
+
+        asked: dict[bytes, Solution] = {}
+        if (x := _point(known, bundle.center, step, asked)) is None:
+            proximity.t, futile = proximity.t / MOST_SHRINKING**2, futile + 1
+            continue
+        yield from f.evaluate(x, partial(_more, known, master, plain, asked))
+        if known.parts != parts:
+            return
+
+        # A batch is judged by its lowest point.
+        events, seen = known.since(seen), known.count
+        if not events:  # only infeasible points were told
+            continue
+        event, depth = _add(known, master, events)
+        made = asked.get(event.x.tobytes())
+        if not event.has_tangent:
+            if event.kind is Kind.CUT and event.rows:
+                futile = futile + 1 if not margin.rejected(event) else futile
+            elif made:
+                proximity.t, futile = min(made.t, proximity.t) / MOST_SHRINKING, futile + _MISS
+            continue
+        margin.accepted()
         drop = float(bundle.values.sum()) - event.value
         blur = 16 * known.best.rounding + 1e-7 * known.target
-        futile = found is not None and max(drop, found.promise - drop) < blur
-        self._futile, self._rejections = (self._futile + 1) * futile, max(self._rejections - 1, 0)
-        curved = found is not None and self._update_metric(known, event, drop, found)
-        judged = found if found and found.promise > 0 else None
-        if drop > 0 and (not judged or drop >= SERIOUS * judged.promise or len(events) > 1):
-            bundle.move_to(event.x, event.values)
-            self._ending.moved()
-            if judged:
-                proximity.t = math.sqrt(judged.t * proximity.t) if len(events) > 1 else proximity.t
-                proximity.serious(drop, judged.promise, hold=curved)
-        elif judged and judged.t <= proximity.t:
-            proximity.null(drop, judged.promise, depth, hold=curved)
+        futile = futile + 1 if made and max(drop, made.promise - drop) < blur else 0.0
+        curved = made is not None and made.t == proximity.t and _curves(known, master, event, made)
+        made = made if made and made.promise > 0 else None
+        if drop > 0 and (not made or drop >= SERIOUS * made.promise or len(asked) > 1):
+            values = known.table.info[known.table.span(event.rows), VALUE][:parts]
+            bundle.move_to(event.x, values.copy())
+            refusals = levels = 0
+            if made:
+                if len(asked) > 1 and made.t < math.inf:
+                    proximity.t = math.sqrt(made.t * proximity.t)
+                proximity.serious(drop, made.promise, hold=curved)
+        elif made and made.t <= proximity.t:
+            proximity.null(drop, made.promise, depth, hold=curved)
 
-    def _update_metric(self, known: Record, event: Event, drop: float, found: Solution) -> bool:
-        """True if the step to `event` changed the metric. Only a plain, whole step may."""
-        bundle, rows = self._bundle, known.table.span(event.rows)
+
+def _start(known: Record) -> tuple[Master, Proximity]:
+    table, domain, parts = known.table, known.domain, known.parts
+    whole = table.whole(parts) if parts > 1 else np.arange(table.count)[:, None]
+    lowest = whole[table.info[whole, CEILING].sum(axis=1).argmin()]
+    center, values = (
+        table.points[lowest[0]].copy(),
+        table.info[lowest, CEILING if parts == 1 else VALUE],
+    )
+    master = Master(known, center, np.minimum(values, known.lowest) if parts == 1 else values)
+    most = min(table.capacity // 4, (10 * domain.size + 100) * parts)
+    master.add_tangents(np.union1d(np.arange(table.count)[-most:], lowest))
+    length = known.progress.step or domain.unit
+    if parts > 1 and domain.boxed and domain.extent < WHOLE_BOX * domain.unit:
+        length = max(length, domain.extent * _FIRST_STEP)
+    steepness = float(np.linalg.norm(table.slopes[lowest].sum(axis=0)))
+    return master, Proximity(length / (steepness or 1.0), eager=parts > 1)
+
+
+def _gap(known: Record, master: Master, step: Solution) -> float:
+    domain, center = known.domain, master.bundle.center
+    return step.depth + fall(domain, step.slope, center, domain.radius, near_reach(domain, center))
+
+
+def _point(
+    known: Record, center: Array, step: Solution, asked: dict[bytes, Solution]
+) -> Array | None:
+    """Where `step` leads, which is noted in `asked`. None if it leads nowhere."""
+    domain, length = known.domain, math.sqrt(step.move.dot(step.move))
+    if not 0 < length < math.inf:
+        return None
+    if length > domain.unit and (share := longest_step(domain, center) / length) < 1:
+        step = step._replace(move=share * step.move, promise=share * step.promise)
+    x = domain.mended(center + step.move, center)
+    asked[x.tobytes()] = step
+    return x
+
+
+def _more(
+    known: Record, master: Master, first: Solution, asked: dict[bytes, Solution]
+) -> Iterator[Array]:
+    """Steps of other lengths, from centres that are moved at random by about one step."""
+    random, center = np.random.default_rng(known.count), master.bundle.center
+    for i in count():
+        if known.deadline.passed or i > 2 * len(asked) + len(_FACTORS):
+            return
+        shift = random.normal(size=center.size) * np.sqrt(np.abs(master.metric.diagonal))
+        shift *= (i > 0) * np.linalg.norm(first.move) / np.linalg.norm(shift)
+        step = master.solve(first.t * _FACTORS[i % len(_FACTORS)], shift)
+        if (x := _point(known, center, step, asked)) is not None:
+            yield x
+
+
+def _add(known: Record, master: Master, events: list[Event]) -> tuple[Event, float]:
+    """Take the tangents. Returns the lowest event, and how far below the centre its own passes."""
+    master.age()
+    lowest, depth = events[-1], 0.0
+    for event in events:
         if (
-            known.parts > 1
-            or bundle.metric.ndim == 1
-            or self._rejections
-            or found.t != self._proximity.t
+            event.has_tangent
+            and (heights := master.add_tangents(known.table.span(event.rows))).size
         ):
-            return False
-        top = known.table.info[rows, VALUE].argmax() if len(event.rows) > 1 else 0
-        after = known.table.slopes[rows.start + top]
-        move, before = event.x - bundle.center, found.slope
-        if not metric.fits(drop, move, before, after):
-            return False
-        bundle.set_metric(metric.updated(bundle.metric, found.t, move, after - before, -before))
-        return True
-
-    def _retreat(self, event: Event, t: float) -> None:
-        """After a point that gave no tangent of the objective."""
-        if event.kind is Kind.CUT and event.rows:
-            self._rejections = min(self._rejections + 2, 20)
-        else:
-            self._proximity.t = min(t, self._proximity.t) / MOST_SHRINKING
-            self._futile += _MISS
+            if not lowest.has_tangent or event.value <= lowest.value:
+                lowest, depth = event, -float(heights.max() if known.parts == 1 else heights.sum())
+    return lowest, depth
 
 
-def _lowest(events: list[Event]) -> Event:
-    return min(events, key=lambda event: event.value if event.values.size else math.inf)
+def _curves(known: Record, master: Master, event: Event, step: Solution) -> bool:
+    """Update the metric if a quadratic fits the step to `event`, and say whether it did."""
+    if known.parts > 1:
+        return False
+    bundle, after = master.bundle, known.table.slopes[known.table.span(event.rows).start]
+    move, before = event.x - bundle.center, step.slope
+    if bundle.limits or known.rows.count or known.domain.radius < math.inf:
+        before = master.objective_slope()  # without the constraints' share
+    fits = misfit(float(bundle.values[0]) - event.value, move, before, after) < FIT
+    return fits and master.update_metric(step.t, move, after - before, -step.slope)

@@ -7,12 +7,12 @@ import numpy as np
 from cutplane._checks import EPS
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.minimization.problem.domain import FARTHEST, Domain
-from cutplane.minimization.problem.outlook import FIRST_BALL
+from cutplane.minimization.problem.reach import FIRST_BALL
 from oracles.cut import Array
 
 # Bounds or a radius of up to this many units are searched whole from the start. Larger ones are
 # grown into, since cuts lose accuracy over a wide ball.
-_WHOLE_BOX, _WHOLE_BALL = 1e4, 1e7
+WHOLE_BOX, _WHOLE_BALL = 1e4, 1e7
 
 
 class SearchBall:
@@ -27,7 +27,7 @@ class SearchBall:
         space = domain.coordinates
         limit = min(space.room, domain.extent)
         if radius is None:
-            whole = _WHOLE_BALL if domain.radius < math.inf else _WHOLE_BOX
+            whole = _WHOLE_BALL if domain.radius < math.inf else WHOLE_BOX
             radius = limit if limit < whole * domain.unit else FIRST_BALL * domain.unit
         self.center, self.radius = space.center, max(min(radius, limit), 1e-300)
         ends = np.abs(np.array([domain.lower, domain.upper]) - domain.x0)

@@ -5,7 +5,6 @@ from decimal import Decimal
 
 import numpy as np
 
-from cutplane.status import Verdict
 from oracles.cut import Array
 from oracles.differences import ROUNDINGS
 
@@ -19,40 +18,37 @@ _COARSEST_BINARY, _COARSEST_DECIMAL, _PRINTED_DIGITS = 1e-6, 1e-3, 13
 # Values show a binary grid only if it is above this share of three of them, which chance cannot do.
 _SPARE_BITS = 2.0**-44
 
-# Five points on a ray, unevenly spaced so that no grid of the function's fits them.
-RAY = np.array([3.0, 3.83, 5.07, 6.21, 7.0])
-
-
-class AnswerError(Exception):
-    """An answer of the caller's ends the run with `verdict`. The clients catch it."""
-
-    def __init__(self, verdict: Verdict) -> None:
-        self.verdict = verdict
-
 
 class Accuracy:
-    """The error of a part's value is ``stated / parts + absolute[part] + relative * size``.
+    """A part's value may be off by ``stated / parts + absolute[part] + relative[part] * size``.
 
     Attributes:
-        revision: Counts the times that it has been raised.
+        measured: Whether the noise was stated or has been measured.
+        revision: Counts the changes.
         largest: The largest error that it has been raised to.
     """
 
     def __init__(self, stated: float | None) -> None:
-        self.is_stated, self.stated = stated is not None, stated or 0.0
-        self.absolute, self.relative, self.revision = np.zeros(1), 0.0, 0
-        self.largest = 0.0
+        self.is_stated = self.measured = stated is not None
+        self.stated, self.revision, self.largest = stated or 0.0, 0, 0.0
+        self.absolute, self.relative = np.zeros((2, 1))
+
+    def divide(self, parts: int) -> None:
+        """Start again with no error seen, for a function of so many `parts`."""
+        self.revision += bool(self.largest)
+        self.absolute, self.relative, self.largest = *np.zeros((2, parts)), 0.0
 
     def errors(self, parts: np.ndarray | int, sizes: Array | float) -> Array:
         """Beyond rounding."""
-        return self.stated / self.absolute.size + self.absolute[parts] + self.relative * sizes
+        shared = self.stated / self.absolute.size
+        return shared + self.absolute[parts] + self.relative[parts] * sizes
 
     def allow(self, error: float, size: float = 0.0, part: int = 0) -> None:
         """Allow for at least `error` in a value whose terms have this `size`, 0 if unknown."""
         missing = error - float(self.errors(part, size))
         if missing > 0:
             if error <= _PROPORTIONAL * size:
-                self.relative += missing / size
+                self.relative[part] += missing / size
             else:
                 self.absolute[part] += missing
             self.revision, self.largest = self.revision + 1, max(self.largest, error)
@@ -83,18 +79,3 @@ def grain(values: Iterable[float], hidden: float = 0.0) -> float:
         if 10.0**places < _COARSEST_DECIMAL * scale and 10.0**places > _SPARE_BITS * sizes[2]:
             error = max(error, 0.6 * 10.0**places)
     return error
-
-
-def misfit(values: Array) -> float:
-    """The noise shown by values at the points `RAY` of a short ray (after Moré and Wild, 2011).
-
-    A quadratic fits them but for noise, unless the ray crosses a kink. A kink leaves them convex,
-    which noise alone does about once in 40 times, and bends them in one place, not throughout.
-    """
-    rises = values - values[0]
-    powers = np.vander(RAY - RAY.mean(), 3)
-    worst = float(np.abs(rises - powers @ np.linalg.lstsq(powers, rises)[0]).max())
-    bends = np.diff(np.diff(rises) / np.diff(RAY))
-    if -worst / 20 < bends.min() < 5 * worst:
-        return float(4 * max(-bends.min(), 0.0))
-    return 4 * worst

@@ -12,7 +12,7 @@ from cutplane import _checks
 from cutplane.minimization.problem.inequality import Inequality, VectorFunction
 from oracles import Ball, Box, Intersection, Polyhedron, SublevelSet
 from oracles.cones import Product, Zero, as_oracle
-from oracles.cut import Array, SeparationOracle
+from oracles.cut import Array, SeparationOracle, csr
 
 _LONG_STEP = 2.0**50
 
@@ -28,6 +28,7 @@ class Constraints:
     linear: list[tuple[Any, Array, Array]] = attrs.Factory(list)
     inequalities: list[Inequality] = attrs.Factory(list)
     oracles: list[SeparationOracle] = attrs.Factory(list)
+    functions: list[VectorFunction] = attrs.Factory(list)
 
     def add_linear(self, A: Any, lower: Array, upper: Array) -> None:
         self.linear.append((A, lower, upper))
@@ -40,9 +41,7 @@ def _shaped(fun: Callable[..., Any], shape: tuple[int, ...], x: Array, *args: An
 def _matrix(given: Any, n: int) -> Any:
     """A checked copy, which stays sparse if it was given so."""
     if hasattr(given, "tocsr"):
-        from scipy.sparse import csr_array
-
-        A = csr_array(given.reshape(-1, given.shape[-1]), copy=True)
+        A = csr(given.reshape(-1, given.shape[-1]), copy=True)
         A.data = _checks.real_array("constraints' matrix", A.data)
     else:
         A = np.atleast_2d(_checks.real_array("constraints' matrix", given))
@@ -110,10 +109,11 @@ def _add_cone(found: Constraints, cone: Any, n: int) -> None:
     """Zero cones have no interior for cuts to find, so they become equalities."""
     if cone.size != n:
         raise ValueError(f"constraints has a cone of size {cone.size}; x0 has size {n}")
-    _checks.localizer_size("x0", n, "With more, only bounds and linear constraints are taken.")
     parts = Product(cone).cones
     zero = np.repeat([isinstance(part, Zero) for part in parts], [part.size for part in parts])
-    found.add_linear(np.eye(n)[zero], np.zeros(zero.sum()), np.zeros(zero.sum()))
+    if count := int(zero.sum()):
+        axes = csr((np.ones(count), np.flatnonzero(zero), np.arange(count + 1)), shape=(count, n))
+        found.add_linear(axes, np.zeros(count), np.zeros(count))
     found.oracles.append(as_oracle(cone))
 
 
@@ -137,6 +137,7 @@ def _add_function(
 ) -> None:
     _checks.function("constraints' fun", fun)
     function = VectorFunction(fun, jac if callable(jac) else None, args, start)
+    found.functions.append(function)
     lower, upper = _ends(ends, function.count)
     equal = lower == upper
     if equal.any():

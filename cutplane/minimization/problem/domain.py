@@ -22,8 +22,8 @@ FARTHEST = 1e13
 _MENDING_ROUNDS = 12
 
 _LARGER = (
-    f'Only method="auto" takes more, up to {MAX_BUNDLE_SIZE:,}, with subgradients, bounds and '
-    "linear constraints. Otherwise use a first-order method."
+    f'Only method="auto" takes more, up to {MAX_BUNDLE_SIZE:,}, with a jac for fun and for each '
+    "constraint function. Otherwise use a first-order method."
 )
 
 
@@ -34,6 +34,7 @@ class Domain:
         start: The point within bounds that is nearest to `x0`.
         radius: The caller's, or inf if there is none or the bounds lie within it.
         unit: A length that is typical of the start.
+        separated, differenced: There are oracles or constraint functions; one of those has no jac.
         boxed, bounded: Every bound is finite; some bound is.
         extent: The distance from `x0` that takes in all that the caller allows, perhaps inf.
     """
@@ -55,7 +56,9 @@ class Domain:
         self.start = np.clip(self.x0, lower, upper)
         given = read_constraints(constraints, self.start, self.shape, self.given_bounds)
         self.inequalities, self.oracles = given.inequalities, given.oracles
-        if self.inequalities or self.oracles:
+        self.functions, self.separated = given.functions, bool(self.inequalities or self.oracles)
+        self.differenced = not all(each.function.differentiable for each in self.inequalities)
+        if self.differenced:
             _checks.localizer_size("x0", self.size, _LARGER)
         self.linear = LinearRows(given.linear, self.size)
 
@@ -84,6 +87,13 @@ class Domain:
     def distance(self, x: Array) -> float:
         return math.sqrt((away := x - self.x0).dot(away))
 
+    def escape(self, x: Array) -> float:
+        """How far `x` is from x0 in directions with no limit, if a search ends there; or else 0."""
+        if self.extent < math.inf or (distance := self.distance(x)) < FARTHEST * self.unit:
+            return 0.0
+        unlimited = np.where(x > self.x0, self.upper == np.inf, self.lower == -np.inf)
+        return distance if np.linalg.norm((x - self.x0)[unlimited]) >= FARTHEST * self.unit else 0.0
+
     def within_radius(self, x: Array) -> bool:
         """With a margin for how the caller computes the distance."""
         return self.radius == math.inf or self.distance(x) <= self.radius * (1 - 8 * EPS)
@@ -96,13 +106,15 @@ class Domain:
 
     def mended(self, x: Array, inside: Array) -> Array:
         """`x` moved onto those constraints, if it is near them. `inside` is the point it left."""
-        if not self.within_radius(x) and self.within_radius(inside):
-            way, base = x - inside, inside - self.x0
+        if self.bounded:
+            x = np.minimum(np.maximum(x, self.lower), self.upper)
+        if not self.within_radius(x):
+            # Toward the middle of the ball, which costs a step along its edge the least.
+            middle = self.start if self.linear.hold_at(self.start) else inside
+            way, base = x - middle, middle - self.x0
             along, square = base @ way, way @ way
             room = max((self.radius * (1 - 1e-13)) ** 2 - base @ base, 0.0)
-            x = inside + way * ((math.sqrt(along * along + square * room) - along) / square)
-        if self.bounded:
-            x = np.clip(x, self.lower, self.upper)
+            x = middle + way * min((math.sqrt(along * along + square * room) - along) / square, 1)
         return self._onto_rows(x, np.abs(x - inside)) if self.linear.stated else x
 
     def _onto_rows(self, x: Array, moves: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cutplane._checks import EPS, dense
-from cutplane.minimization.problem.accuracy import AnswerError
+from cutplane.engine.search import Ended
 from cutplane.status import Status, Verdict
 from oracles.cut import Array
 from oracles.differences import ROUNDINGS
@@ -34,11 +34,12 @@ class VectorFunction:
         start: Array,
     ) -> None:
         self._fun, self._jac, self._args = fun, jac, args
-        first = np.asarray(fun(start.copy(), *args))
+        first, self.calls = np.asarray(fun(start.copy(), *args)), 1
         self.count, self.differentiable = first.size, jac is not None
         self.eps = max(float(np.finfo(first.dtype).eps), EPS) if first.dtype.kind == "f" else EPS
 
     def values(self, x: Array) -> Array:
+        self.calls += 1
         values = np.array(self._fun(x.copy(), *self._args), dtype=np.float64)
         if values.size != self.count:
             raise ValueError(f"a constraint must return shape {(self.count,)}, got {values.shape}")
@@ -70,14 +71,14 @@ class Inequality:
     def excesses(self, x: Array) -> Array:
         excesses = self._signs * self.function.values(x)[self._entries] - self._limits
         if not np.all(excesses < np.inf):
-            raise AnswerError(NOT_FINITE)
+            raise Ended(NOT_FINITE)
         return excesses
 
     def slopes(self, x: Array, excesses: Array, chosen: np.ndarray) -> Array:
         """Subgradients of the `chosen` excesses, tested against the values remembered."""
         slopes = self._signs[chosen, None] * self.function.jacobian(x)[self._entries[chosen]]
         if np.isnan(slopes).any():
-            raise AnswerError(NOT_FINITE)
+            raise Ended(NOT_FINITE)
         for index, slope in zip(chosen, slopes, strict=True):
             if np.isinf(slope).any():
                 continue
@@ -98,4 +99,4 @@ class Inequality:
         if excess > 0:
             size = abs(value) + abs(self._limits[index]) + np.abs(slope) @ (abs(x) + abs(point))
             if excess > max(_CLEAR_EXCESS, 256 * self.function.eps) * max(size, 1e-3):
-                raise AnswerError(NOT_CONVEX)
+                raise Ended(NOT_CONVEX)

@@ -1,5 +1,6 @@
 """The caller's linear constraints as rows ``A @ x <= b``, dense or sparse."""
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -10,13 +11,23 @@ from cutplane.numerics.accurate import exact_product
 from cutplane.verification.tangents import allowance
 from oracles.cut import Array
 
-# A matrix of up to this many entries is kept dense, and one with more nonzeros than the second
-# number is refused.
-_DENSE, _MOST_NONZEROS = 1_000_000, 50_000_000
+# A matrix with more nonzeros than this is refused.
+_MOST_NONZEROS = 50_000_000
+
+# A sparse product costs as much as a dense one of so many entries, and so many more for each.
+_SPARSE_CALL, _SPARSE_ENTRY = 100_000, 4
 
 # An equality this near to the span of the others is replaced by its difference from them, provided
 # that there are few enough entries for the checker to form that difference in fractions.
 _NEARLY_DEPENDENT, _MOST_COMBINED = 1e-4, 100_000
+
+
+def stays_dense(blocks: list[Any]) -> bool:
+    """Whether products with these blocks, stacked, are quicker if they are dense."""
+    entries = sum(math.prod(block.shape) for block in blocks)
+    return entries <= _SPARSE_CALL or entries <= _SPARSE_CALL + _SPARSE_ENTRY * sum(
+        np.count_nonzero(block) if isinstance(block, np.ndarray) else block.nnz for block in blocks
+    )
 
 
 class LinearRows:
@@ -35,7 +46,7 @@ class LinearRows:
                 f"constraints has over {_MOST_NONZEROS:,} entries. Give them as sparse"
             )
         lower, upper = (np.concatenate([[], *(block[i] for block in blocks)]) for i in (1, 2))
-        if lower.size * n <= _DENSE or all(isinstance(A, np.ndarray) for A, _, _ in blocks):
+        if stays_dense([A for A, _, _ in blocks]):
             stack: Any = np.vstack
             A = stack([np.empty((0, n)), *(dense(block[0]) for block in blocks)])
         else:

@@ -1,241 +1,352 @@
-"""Suggests weights for a bound over a region, or over the points no worse than the best."""
+"""Decides which proofs to ask for, takes them to the checker, and keeps the best."""
 
 import math
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
-import attrs
 import numpy as np
 
-from cutplane._checks import EPS, MAX_LOCALIZER_SIZE
-from cutplane.ellipsoids.ellipsoid import Ellipsoid
-from cutplane.minimization.problem.outlook import Outlook
-from cutplane.minimization.problem.record import Record
-from cutplane.minimization.proving.analytic_center import Center, analytic_center, sharpened
-from cutplane.minimization.proving.cancellation import (
-    ball_shares,
-    cancelled,
-    held_by_bounds,
+from cutplane._checks import MAX_LOCALIZER_SIZE
+from cutplane.minimization.problem.evaluator import Evaluator
+from cutplane.minimization.problem.reach import near_reach, wide_reach
+from cutplane.minimization.problem.record import Hint, Record
+from cutplane.minimization.proving.cancellation import cancelled
+from cutplane.minimization.proving.drafts import claim, minimum_draft
+from cutplane.minimization.proving.emptiness import prove_empty
+from cutplane.minimization.proving.enclosure import Enclosure, enclosures
+from cutplane.minimization.proving.least_distance import Outcome, least_distance, near_best
+from cutplane.minimization.proving.primal import active_cuts, averaged
+from cutplane.minimization.proving.suggestion import (
+    EVERYWHERE,
+    Minorant,
+    Region,
+    Suggestion,
+    from_hint,
     normalized,
-    weighted_slope,
 )
-from cutplane.minimization.proving.suggestion import Confinement, Suggestion
-from cutplane.minimization.proving.system import System
-from oracles.cut import Array
+from cutplane.status import Verdict
+from cutplane.verification.minimum import MinimumProof
+from cutplane.verification.rulings import FLAT, MARGIN, WIDE, judge_minimum
+from oracles.cut import Array, Cut
 
-# Up to this many variables, rows from differences get the best weights for each direction.
-_MOST_SHARPENED = 100
+# Up to this many variables, a bound is proved everywhere if the minimizers are bounded.
+ALWAYS_ENCLOSED = 50
 
-# The weight with which a probe's tangent joins the hint, before the slopes are made to cancel.
-_SLIGHT = 1e-9
+_INF = math.inf
+
+
+class Bound(NamedTuple):
+    """A checked proof, with what its weights mean. `revision` is that of what it assumed."""
+
+    proof: MinimumProof
+    revision: tuple[int, int]
+    primal: Any = None
+    active_cuts: list[tuple[Cut, float]] = []
+    verdict: Verdict | None = None
+    enclosure: Enclosure | None = None
+
+
+def revision(known: Record) -> tuple[int, int]:
+    return known.accuracy.revision + known.rows.loosenings, known.parts
+
+
+def is_blurred(known: Record) -> bool:
+    """Whether some slopes come from differences, which are sharp only inside an enclosure."""
+    return bool(known.table.differences or known.rows.differences)
+
+
+def enough_gap(known: Record, *, final: bool) -> float:
+    """The goal, or a gap near the errors if they put it out of reach. At the end, any success."""
+    limited = known.doubt > 0.9 * known.goal or known.target > known.goal
+    enough = 1.5 * (known.doubt + known.target) if limited else known.goal
+    return max(enough, known.allowed) if final else enough
+
+
+def aimed_gap(known: Record, *, final: bool) -> float:
+    """The same, but no more than a success allows if one is within reach."""
+    enough, reachable = enough_gap(known, final=final), known.doubt + known.target < known.allowed
+    return min(enough, known.allowed) if reachable else enough
+
+
+def level_for(known: Record, gap: float) -> float:
+    """What the tangents must reach for a reported gap of `gap`."""
+    return known.best.value - (1 - 3 * MARGIN) * gap + known.error
 
 
 class Prover:
-    """For the record as it stands. A `level` is the bound wanted, where there is an objective.
-
-    Attributes:
-        opening: A direction in which the last level set was found open.
-        ellipsoid: One around the last level set that was found closed.
+    """Attributes:
+    hint: The latest that a method gave.
     """
 
-    def __init__(self, known: Record, outlook: Outlook) -> None:
-        self._known, self._outlook, domain = known, outlook, known.domain
-        self._origin = known.best.x if known.parts else domain.start
-        places = known.table.find(outlook.ids)
-        self._hinted, self._hint = places[places >= 0], None
-        if outlook.weights is not None:
-            multipliers = (
-                np.zeros(domain.linear.b.size)
-                if outlook.multipliers is None
-                else outlook.multipliers
-            )
-            hint = Suggestion(self._hinted, outlook.weights[places >= 0], multipliers, self._origin)
-            self._hint = normalized(known, hint)
-        self._probed = np.flatnonzero(known.table.ids >= outlook.probed_from)
-        self._dense = domain.size <= MAX_LOCALIZER_SIZE
-        self.opening: Array | None = None
-        self.ellipsoid: Ellipsoid | None = None
+    def __init__(self, f: Evaluator) -> None:
+        self._f, self._known, self.hint = f, f.known, Hint()
+        self._bound: Bound | None = None
+        self.empty: MinimumProof | None = None
+        self._support: Hint | None = None
+        self._caught_up = self.hint
+        self._estimate, self._enclosed = (-_INF, (0, 0)), (-1, None)
 
-    @cached_property
-    def _cancelled(self) -> Suggestion | None:
-        known, hint = self._known, self._hint
-        if not hint:
+    @property
+    def bound(self) -> Bound | None:
+        """None once what it assumed is refuted, or a point is found below it."""
+        known, bound = self._known, self._bound
+        if bound is None or bound.revision != revision(known):
             return None
-        if not (probed := self._probed).size:
-            return cancelled(known, hint)
-        rows, weights = np.append(hint.rows, probed), np.append(hint.weights, 0 * probed + _SLIGHT)
-        return cancelled(known, attrs.evolve(hint, rows=rows, weights=weights))
+        return bound if known.sense * bound.proof.bound < known.best.value else None
 
-    def downhill(self) -> Array | None:
-        """The way in which the hint's weighted tangents still fall, after all that can cancel."""
-        if not self._cancelled:
-            return None
-        slope = weighted_slope(self._known, self._cancelled)[0]
-        slope[held_by_bounds(self._known, slope, self._origin)] = 0.0
-        return -slope if slope.any() else None
+    @property
+    def gap(self) -> float:
+        """The one that the checker has confirmed."""
+        bound = self.bound
+        return self._known.best.value - self._known.sense * bound.proof.bound if bound else _INF
 
-    def _system(self, radius: float, reach: float) -> System:
-        return System(self._known, self._origin, self._cancelled, self._hinted, radius, reach)
-
-    def cancels(self, suggestion: Suggestion) -> bool:
-        """Whether its slopes add up to 0 within rounding, apart from what bounds take up."""
-        known, ids = self._known, self._known.table.ids[suggestion.rows].tolist()
-        slope, size = weighted_slope(known, normalized(known, suggestion))
-        small = (np.abs(slope) <= 1e-13 * size) | held_by_bounds(known, slope, self._origin)
-        return bool(small.all()) and not any(key in known.table.differences for key in ids)
-
-    def over_region(
-        self, level: float, radius: float, reach: float, effort: int
-    ) -> Iterator[Suggestion]:
-        """With an `effort` of 0 only the hint as it is, with 1 also cancelled, and with 2 more."""
-        known, domain = self._known, self._known.domain
-        for suggestion in self._candidates(level, radius, reach, effort):
-            if radius < math.inf:
-                suggestion = normalized(known, suggestion)
-                shares = ball_shares(domain, *weighted_slope(known, suggestion), radius)
-                suggestion = attrs.evolve(suggestion, shares=shares)
-            yield suggestion
-
-    def _candidates(
-        self, level: float, radius: float, reach: float, effort: int
-    ) -> Iterator[Suggestion]:
-        known, domain = self._known, self._known.domain
-        if self._hint:
-            if not effort or reach == math.inf:
-                yield self._hint
-            if effort and self._cancelled:
-                yield self._cancelled
-        if not self._dense or (self._hint and effort < 2):
-            return
-        system, size = self._system(math.inf, math.inf), min(radius, reach, domain.extent)
-        size = min(size, 1e30) if size < math.inf else domain.unit
-        halves = np.minimum(size, (domain.upper - domain.lower) / 2 + EPS * size)
-        frames = [(domain.x0 - self._origin, size * np.eye(domain.size), 1.0)]
-        if effort:  # near the best point, with no variable's slopes negligible beside the others'
-            steepest = np.where(known.steepest > 0, known.steepest, known.steepest.max() or 1.0)
-            near = (
-                1e4 * (known.best.value - level) / steepest
-                if known.parts
-                else np.full(domain.size, domain.unit)
+    @property
+    def running_gap(self) -> float:
+        """The same, or a smaller one from weights that have not been to the checker yet."""
+        known, (least, assumed) = self._known, self._estimate
+        gap = self.gap if self._bound else _INF
+        if least < known.best.value and assumed == revision(known):
+            return (
+                gap
+                if self._bound and self._bound.verdict
+                else min(gap, known.best.value - least + known.error)
             )
-            frames.append((np.zeros(domain.size), np.diag(near), halves / near))
-        for shift, frame, extents in frames:
-            if known.deadline.passed and domain.size > 100:
-                return
-            weights = system.least_distance(
-                level, shift, frame, np.broadcast_to(extents, domain.size)
-            )
-            yield (found := normalized(known, system.suggestion(weights, self._origin)))
-            if effort and not system.differences:
-                yield cancelled(known, found)
+        return gap
 
-    def over_level_set(self, level: float, radius: float, reach: float) -> Iterator[Suggestion]:
-        known, self.opening = self._known, None
-        system = self._system(radius, reach)
-        mixing = self._cancelled if known.parts > 1 else None
-        if known.parts > 1 and not mixing:
-            mixing = next(self._candidates(level, math.inf, known.domain.unit, 2), None)
-        heights, slopes = _whole_rows(system, known, mixing)
-        found = self._enclose(system, heights, slopes)
-        if not isinstance(found, tuple):
-            self.opening = found
+    def emptiness(self, hint: Hint, *, final: bool) -> Verdict | None:
+        self.hint = hint
+        self.empty, verdict = prove_empty(self._known, hint, final=final) or (None, None)
+        return verdict
+
+    def catch_up(self) -> None:
+        """Take the weights of the running bound to the checker."""
+        if self._caught_up is not self.hint and not is_blurred(self._known):
+            self._caught_up = self.hint
+            self.improve(1)
+
+    def near_region(self) -> Region:
+        """The one over which an unfinished run states its bound."""
+        known, domain = self._known, self._known.domain
+        if domain.radius < _INF or domain.boxed:
+            return domain.radius, _INF
+        return _INF, max(near_reach(domain, known.best.x), known.progress.radius)
+
+    def _regions(self) -> list[Region]:
+        """Those over which a bound can end the run, the widest first."""
+        domain, x = self._known.domain, self._known.best.x
+        if domain.radius < _INF:
+            outer = [(2 * domain.radius, _INF)] if domain.distance(x) > domain.radius / 2 else []
+            return [*outer, (domain.radius, _INF)]
+        if domain.boxed:
+            return [EVERYWHERE]
+        least = WIDE * max(1.0, domain.distance(x)) * 1.001
+        return [(_INF, wide_reach(domain, x)), (_INF, least)]
+
+    def note(self, hint: Hint) -> None:
+        """Take a hint for the running bound."""
+        known, self.hint = self._known, hint
+        if is_blurred(known):
+            self.improve(1)
             return
-        used, (shift, frame, _, closing) = found
-        origin, objective = self._origin + shift, system.parts >= 0
-        at_center, growth = system.errors(shift, frame)
-        room = (at_center - heights - slopes @ shift)[used]
-        widths = (
-            (closing @ (room + objective[used] * _top(known))).clip(0).reshape(2, -1).max(axis=0)
+        found = from_hint(known, hint)
+        if found is None and hint.gap < _INF:
+            outcome = self._least_distance(level_for(known, max(hint.gap, 4 * known.error)), None)
+            if found := outcome and outcome.suggestion:
+                self.hint = found.as_hint(known)._replace(gap=hint.gap)
+        if found:
+            least = Minorant(known, found).safely_least(*self.near_region())
+            if least > self._estimate[0] or self._estimate[1] != revision(known):
+                self._estimate = least, revision(known)
+
+    def _least_distance(
+        self, level: float, own: Suggestion | None, radius: float = _INF
+    ) -> Outcome | None:
+        """From the best point, or for a ball of this `radius` from its centre."""
+        known, domain = self._known, self._known.domain
+        starts = [each for each in (self._support and from_hint(known, self._support), own) if each]
+        frame = (
+            near_best(known, level) if radius == _INF else (domain.x0, np.full(domain.size, radius))
         )
-        self.ellipsoid = Ellipsoid(origin, frame * np.linalg.norm(widths))
-        cap = level if system.differences else _top(known)
-        widths = (closing @ (room + objective[used] * cap)).clip(0).reshape(2, -1).max(axis=0)
-        η = (closing @ np.linalg.norm(growth[used], axis=1)).reshape(2, -1).max(axis=0)
-        widths = 1.1 * (widths + η * np.linalg.norm(widths) / max(1 - np.linalg.norm(η), 1e-3))
+        outcome = least_distance(known, level, *frame, starts)
+        if outcome and outcome.suggestion:
+            self._support = outcome.suggestion.as_hint(known)
+        return outcome
 
-        def candidates() -> Iterator[Array]:
-            if self._cancelled or mixing:
-                yield self._with_faces(system, mixing or self._cancelled)
-            if known.parts <= 1:
-                scale = max(float(np.linalg.norm(widths)), 1.0)
-                weights = system.least_distance(level, shift, frame * scale, widths / scale)
-                if known.parts and not weights[objective].any():  # no tangent reaches that level
-                    weights[
-                        np.where(
-                            objective,
-                            heights + slopes @ shift - at_center - growth @ widths,
-                            -np.inf,
-                        ).argmax()
-                    ] = 1.0
-                yield weights / (weights[objective].sum() or 1.0)
+    def seek(self, hint: Hint, *, final: bool) -> tuple[Hint | None, Array | None]:
+        """Weights that seem to close the gap, and the nearest point that may still be better."""
+        known, self.hint = self._known, hint
+        self._f.review()
+        level, own = level_for(known, aimed_gap(known, final=final)), from_hint(known, hint)
+        radius, reach = self._regions()[-1]
 
-        k, m = system.rows.size, system.rows.size + system.linear.size
-        for weights in candidates():
-            kept = used | (weights > 0)
-            columns = np.zeros((len(closing), kept.sum()))
-            columns[:, used[kept]] = closing
-            confinement = Confinement(
-                cap,
-                frame,
-                system.linear[kept[k:m]],
-                system.faces[kept[m:]],
-                system.on_ball[kept[m:]],
-                weights[m:][kept[m:]],
-                columns,
-            )
-            multipliers = system.suggestion(weights, origin).multipliers
-            yield Suggestion(
-                system.rows[kept[:k]], weights[:k][kept[:k]], multipliers, origin, None, confinement
-            )
+        def closes(suggestion: Suggestion | None) -> bool:
+            return bool(suggestion and Minorant(known, suggestion).least(radius, reach) >= level)
 
-    def _with_faces(self, system: System, suggestion: Suggestion | None) -> Array:
-        """Its weights, with the bounds taking up what they hold."""
-        assert suggestion is not None
-        weights, count = system.weights(suggestion), len(system.faces)
-        if count:
-            slope = weights @ system.slopes
-            held = held_by_bounds(self._known, slope, self._origin)
-            weights[-count:] = (system.faces @ (-slope * held)).clip(0) * ~system.on_ball
-        return weights
+        if closes(own):
+            return hint, None
+        outcome = self._least_distance(level, own)
+        found, nearest = outcome or (None, None)
+        if outcome and nearest is None:
+            return (found.as_hint(known) if found else None), None
+        if nearest is not None and known.domain.distance(nearest) < min(radius, reach):
+            return None, nearest
+        if outcome and radius < _INF:
+            found = (self._least_distance(level, own, radius) or outcome).suggestion
+        for candidate in filter(None, (found, own)):
+            if closes(candidate) or (
+                Minorant(known, candidate).height >= level
+                and closes(candidate := cancelled(known, candidate))
+            ):
+                return candidate.as_hint(known), nearest
+        return None, nearest
 
-    def _enclose(
-        self, system: System, heights: Array, slopes: Array
-    ) -> tuple[np.ndarray, Center] | Array | None:
-        """The rows that close around the points no worse than the best, and their centre."""
-        known, n, objective = self._known, self._origin.size, system.parts >= 0
-        slacks = _top(known) * objective - heights
-        # Any slacks will do, so equalities and tight rows get a little room.
-        if known.parts:
-            steepest = np.where(known.steepest > 0, known.steepest, known.steepest.max() or 1.0)
-            near = np.minimum(known.target / steepest, known.domain.unit) / n
-            least = np.where(
-                objective,
-                known.target,
-                np.abs(slopes) @ (near / 100 + 1e-14 * np.abs(self._origin)),
-            )
+    def opening(self, weights: Hint) -> Array | None:
+        """A direction in which the rows leave the best points unbounded, if there is one."""
+        found = next(self._enclosures(from_hint(self._known, weights)))
+        return found if isinstance(found, np.ndarray) else None
+
+    def _enclosures(self, given: Suggestion | None) -> Iterator[Enclosure | Array | None]:
+        """Those over everywhere. The first is kept, since a proof follows the last probe."""
+        known = self._known
+        tiers = enclosures(known, given, *EVERYWHERE)
+        if self._enclosed[0] != known.count:
+            self._enclosed = known.count, next(tiers)
+            yield self._enclosed[1]
         else:
-            least = np.abs(slopes) @ (np.abs(self._origin) + known.domain.unit) * 1e-3
-        slacks = np.maximum(np.abs(slacks) if not known.parts else slacks, least.clip(1e-290))
-        used = np.isfinite(slacks) & slopes.any(axis=1)
-        found = analytic_center(slopes[used], slacks[used], known.deadline)
-        if system.differences and isinstance(found, Center) and n <= _MOST_SHARPENED:
-            at_center, growth = system.errors(found.shift, found.frame)
-            blurs = np.linalg.norm(growth[used], axis=1)
-            found = sharpened(
-                found, slopes[used], found.slacks + at_center[used], blurs, known.deadline
+            yield self._enclosed[1]
+            next(tiers, None)
+        yield from tiers
+
+    def prove(self, weights: Hint, *, final: bool) -> Bound | None:
+        """The widest bound that closes the gap, starting from the `weights` that `seek` gave."""
+        known, domain = self._known, self._known.domain
+        self._f.review()
+        level, given = level_for(known, aimed_gap(known, final=final)), from_hint(known, weights)
+        enough, blurred = enough_gap(known, final=final), is_blurred(known)
+        whole_box = domain.boxed and domain.radius == _INF
+        encloses = blurred or domain.size <= ALWAYS_ENCLOSED
+        if first := blurred or (encloses and not whole_box):
+            if bound := self._within(self._enclosures(given), level, EVERYWHERE, enough):
+                return bound
+        for region in self._regions():
+            if blurred and not whole_box:
+                bound = self._within(enclosures(known, given, *region), level, region, enough)
+            elif not blurred and (likely := self._likely(given, level, region)):
+                polished = (cancelled(known, likely) if again else likely for again in range(2))
+                bound = self._judge(((each, None) for each in polished), region, enough)
+            else:
+                continue
+            if bound:
+                return bound
+        if first or domain.size > MAX_LOCALIZER_SIZE:
+            return None
+        # Slopes that cancel fail only by their errors, which an enclosure confines.
+        if encloses or self._likely(given, level, (_INF, 0.0)):
+            return self._within(self._enclosures(given), level, EVERYWHERE, enough)
+        return None
+
+    def _likely(self, given: Suggestion | None, level: float, region: Region) -> Suggestion | None:
+        """The weights `given` or else the method's own, as they are or cancelled, if they do."""
+        known, domain = self._known, self._known.domain
+        for suggestion in filter(None, (given, from_hint(known, self.hint))):
+            for polished in (False, True):
+                suggestion = cancelled(known, suggestion) if polished else suggestion
+                total = Minorant(known, suggestion)
+                unlimited = np.where(total.slope > 0, domain.lower, -domain.upper) == -_INF
+                flat = np.abs(total.slope) <= FLAT * known.steepest + 2 * total.blur
+                if total.least(*region) >= level and (region[1] == _INF or flat[unlimited].all()):
+                    return suggestion
+                if total.height < level:
+                    break
+        return None
+
+    def _within(
+        self, found: Iterable[Enclosure | Array | None], level: float, region: Region, enough: float
+    ) -> Bound | None:
+        closed = (each for each in found if isinstance(each, Enclosure))
+        pairs = ((weights, each) for each in closed for weights in each.suggestions(level))
+        return self._judge(pairs, region, enough)
+
+    def _judge(
+        self,
+        candidates: Iterable[tuple[Suggestion, Enclosure | None]],
+        region: Region,
+        enough: float,
+    ) -> Bound | None:
+        """The first candidate that the checker finds to prove a gap of `enough`."""
+        known, asked = self._known, None
+        for suggestion, enclosure in candidates:
+            asked, draft = asked or claim(known), minimum_draft(known, suggestion, *region)
+            proof, verdict = judge_minimum(draft, asked, known.tol, remarks(known))
+            if proof is None:
+                continue
+            gap, before = known.best.value - known.sense * proof.bound, self.bound
+            met = gap <= enough and (verdict is not None or gap > known.allowed)
+            # A bound that holds more widely is worth a somewhat larger gap.
+            wider = (
+                0
+                if before is None
+                else np.sign(min(proof.radius, 1e300) - min(before.proof.radius, 1e300))
             )
-        return (used, found) if isinstance(found, Center) else found
+            if met or gap < (max(self.gap, known.goal) * 4.0**wider if wider else self.gap):
+                self._bound = Bound(proof, revision(known), verdict=verdict, enclosure=enclosure)
+                if (known.table.primals or known.rows.origins) and (
+                    own := normalized(known, suggestion)
+                ):
+                    self._bound = self._bound._replace(
+                        primal=averaged(known, own), active_cuts=active_cuts(known, own)
+                    )
+            if met:
+                return self._bound
+        return None
+
+    def improve(self, rounds: int) -> None:
+        """Look for the best bound near the best point, for an unsolved run."""
+        known, region, small = (
+            self._known,
+            self.near_region(),
+            self._known.domain.size <= ALWAYS_ENCLOSED,
+        )
+        low, own = known.doubt + known.target, from_hint(known, self.hint)
+        gap = max(min(self.hint.gap, self.running_gap, abs(known.best.value) + 1), low)
+        if is_blurred(known):
+            for _ in range(rounds):
+                before = self.gap
+                self._within(enclosures(known, None, *region), level_for(known, gap), region, 0.0)
+                low = low if self.gap <= gap else gap
+                if self.gap < 1.5 * low or known.deadline.passed:
+                    break
+                gap = math.sqrt(low * min(self.gap, before)) if self.gap < _INF else 100 * gap
+            return
+        best = [(Minorant(known, own).least(*region), own)] if own else []
+        for _ in range(rounds - 1):
+            high = known.best.value - best[0][0] if best else _INF
+            if high < 1.5 * low:
+                break
+            gap = math.sqrt(low * high) if high < _INF else gap
+            outcome = self._least_distance(level_for(known, gap), own)
+            if not outcome:
+                break
+            if (found := outcome.suggestion) and (
+                least := Minorant(known, found).least(*region)
+            ) > (best[0][0] if best else -_INF):
+                best = [(least, found)]
+            if not best or known.best.value - best[0][0] > gap:
+                low, gap = gap, 100 * gap
+        if best:
+            self._judge([(best[0][1], None)], region, 0.0)
+            if small and rounds > 1:
+                self._within(
+                    enclosures(known, best[0][1], *EVERYWHERE), best[0][0], EVERYWHERE, 4 * self.gap
+                )
 
 
-def _top(known: Record) -> float:
-    return known.best.value + known.best_error if known.parts else 0.0
-
-
-def _whole_rows(system: System, known: Record, mixing: Suggestion | None) -> tuple[Array, Array]:
-    """The heights and slopes, with each part's tangent joined by the others' under `mixing`."""
-    rows, objective = np.column_stack([system.heights, system.slopes]), system.parts >= 0
-    if mixing is not None:
-        own = np.zeros((known.parts, rows.shape[1]))
-        np.add.at(own, system.parts[objective], (system.weights(mixing)[:, None] * rows)[objective])
-        rows[objective] += own.sum(axis=0) - own[system.parts[objective]]
-    return rows[:, 0], rows[:, 1:]
+def remarks(known: Record) -> str:
+    """What a bound assumes of the values."""
+    found = known.error - known.best.rounding - known.accuracy.stated
+    if found > max(256 * known.best.rounding, known.goal / 1000):
+        return (
+            f" It allows for an error of {found:.1g} that the values showed; noise= can state it."
+        )
+    unmeasured = "" if known.accuracy.measured else ", which was not tested"
+    return f" It assumes that values near x are right to {known.error:.0e}{unmeasured}."

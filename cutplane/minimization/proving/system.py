@@ -1,116 +1,93 @@
-"""The rows that a proof might use, as one dense system."""
+"""Some rows of the record and the faces of a region, as one dense system."""
 
 import math
 
 import numpy as np
 
 from cutplane._checks import EPS, dense
+from cutplane.minimization.problem import cuts
 from cutplane.minimization.problem.record import Record
-from cutplane.minimization.problem.table import CONSTRAINT, SOURCE, TILT, VALUE
-from cutplane.minimization.proving.suggestion import Suggestion
-from cutplane.numerics.nonnegative import least_distance_weights
+from cutplane.minimization.problem.table import TILT, VALUE, blurs
+from cutplane.minimization.proving.suggestion import Suggestion, origin
 from oracles.cut import Array
 
 
 class System:
-    """Rows of the record, then linear constraints, then faces of the region, seen from `origin`.
+    """The `tangents`, then the record's `rows`, then the `faces`, seen from `origin`.
 
     Attributes:
-        heights, slopes: A row is ``height + slope @ (z - origin)``, with no error taken off.
+        heights, slopes: A row is ``height + slope @ (z - origin)``, with no noise taken off.
+        objective: Marks the tangents.
+        differences: By place in the system.
     """
 
     def __init__(
-        self,
-        known: Record,
-        origin: Array,
-        hint: Suggestion | None,
-        hinted: np.ndarray,
-        radius: float,
-        reach: float,
+        self, known: Record, tangents: np.ndarray, rows: np.ndarray, radius: float, reach: float
     ) -> None:
-        table, domain, n = known.table, known.domain, origin.size
-        self._known, self.origin, linear = known, origin, domain.linear
-        most = 40 * n + 100
-        recent = np.arange(max(table.count - max(most, 3 * known.parts), 0), table.count)
-        self.rows = np.union1d(recent, hinted)
-        excess = linear.A @ origin - linear.b
-        nearest = np.argsort(-excess / linear.widths.clip(1e-300))[:most]
-        nearest = np.union1d(nearest, np.flatnonzero(hint.multipliers if hint else []))
-        self.linear = nearest[linear.usable[nearest]]
-
-        axes = np.vstack([np.eye(n), -np.eye(n)])
-        ends = np.concatenate([domain.upper - origin, origin - domain.lower])
-        self.on_ball = ends == np.inf
-        ends[self.on_ball] = (min(radius, reach) + axes @ (domain.x0 - origin))[self.on_ball]
-        self.faces, self.on_ball = (
-            axes[ends < np.inf],
-            self.on_ball[ends < np.inf] & (radius < math.inf),
-        )
-        ends = ends[ends < np.inf]
-        if radius < math.inf and (distance := domain.distance(origin)) > radius / 2:
-            self.faces = np.vstack([self.faces, (origin - domain.x0) / distance])
-            self.on_ball, ends = np.append(self.on_ball, True), np.append(ends, radius - distance)
-
-        slopes, self._moves = table.slopes[self.rows], origin - table.points[self.rows]
-        heights = table.info[self.rows, VALUE] + np.einsum("ij,ij->i", slopes, self._moves)
-        self.slopes = np.vstack([slopes, dense(linear.A[self.linear]), self.faces])
-        self.heights = np.concatenate([heights, excess[self.linear], -ends])
-        self.parts = np.full(self.heights.size, CONSTRAINT)
-        self.parts[: self.rows.size] = table.parts[self.rows]
-        self._errors = known.errors(self.rows)
-        found = (
-            map(table.differences.get, table.ids[self.rows].tolist()) if table.differences else ()
-        )
+        table, store, x = known.table, known.rows, origin(known)
+        self._known, self.origin, self.tangents, self.rows = known, x, tangents, rows
+        self.faces, self.on_ball, ends = _faces(known, x, radius, reach)
+        slopes, normals = table.slopes[tangents], dense(store.A[rows])
+        self._moves = x - table.points[tangents]
+        heights = table.info[tangents, VALUE] + np.einsum("ij,ij->i", slopes, self._moves)
+        self.slopes = np.concatenate([slopes, normals, self.faces])
+        self.heights = np.concatenate([heights, normals @ x - store.b[rows], -ends])
+        self.objective = np.arange(self.heights.size) < tangents.size
+        self._errors = known.errors(tangents)
+        found = [
+            *map(table.differences.get, table.ids[tangents].tolist()),
+            *map(store.differences.get, store.ids[rows].tolist()),
+        ]
         self.differences = {i: each for i, each in enumerate(found) if each}
 
     def errors(self, shift: Array, frame: Array) -> tuple[Array, Array]:
         """Each row's error at ``origin + shift``, and its growth along each column of `frame`."""
-        k, steepness = self.rows.size, np.abs(self.slopes)
-        tilts = np.full(self.heights.size, 8 * EPS)
-        tilts[:k] += self._known.table.info[self.rows, TILT]
-        at_center = 8 * EPS * (steepness @ np.abs(self.origin + shift) + np.abs(self.heights))
-        at_center[:k] = self._errors + tilts[:k] * np.einsum(
-            "ij,ij->i", steepness[:k], np.abs(self._moves + shift)
+        known, k, steepness = self._known, self.tangents.size, np.abs(self.slopes)
+        info, faces = known.rows.info[self.rows], np.zeros(len(self.faces))
+        tilts = 8 * EPS + np.concatenate(
+            [known.table.info[self.tangents, TILT], info[:, cuts.TILT], faces]
         )
+        at_center = 8 * EPS * (steepness @ np.abs(self.origin + shift) + np.abs(self.heights))
+        terms = np.einsum("ij,ij->i", steepness[:k], np.abs(self._moves + shift))
+        at_center[:k] = self._errors + tilts[:k] * terms
         growth = tilts[:, None] * (steepness @ np.abs(frame))
-        for i, found in self.differences.items():
-            widths = found.bends + 2.5 * self._errors[i]
-            at_center[i] += widths @ np.abs(found.levers @ (self._moves[i] + shift))
-            growth[i] += widths @ np.abs(found.levers @ frame)
+        if which := list(self.differences):
+            errors = np.append(self._errors, info[:, cuts.ERROR])[which]
+            more = blurs(list(self.differences.values()), errors, self.origin + shift, frame)
+            at_center[which] += more[0]
+            growth[which] += more[1]
         return at_center, growth
 
-    def least_distance(self, level: float, shift: Array, frame: Array, extents: Array) -> Array:
-        """Weights that keep the rows above `level` as far from ``origin + shift`` as can be.
-
-        Distance is measured in `frame`, and errors are taken out to `extents` along its columns.
-        A sum's parts are taken together, one evaluation at a time.
-        """
-        at_center, growth = self.errors(shift, frame)
-        heights, slopes = (
-            self.heights + self.slopes @ shift - at_center - growth @ extents,
-            self.slopes @ frame,
-        )
-        known, objective = self._known, self.parts >= 0
-        if known.parts <= 1:
-            return least_distance_weights(slopes, heights - level * objective)
-        sources = -1.0 - np.arange(heights.size)
-        sources[objective] = known.table.info[self.rows[objective[: self.rows.size]], SOURCE]
-        sources, groups, sizes = np.unique(sources, return_inverse=True, return_counts=True)
-        sums = np.zeros((sources.size, 1 + slopes.shape[1]))
-        np.add.at(
-            sums, groups, np.column_stack([heights - level / known.parts * objective, slopes])
-        )
-        sums[(sources >= 0) & (sizes < known.parts)] = 0.0
-        return least_distance_weights(sums[:, 1:], sums[:, 0])[groups]
-
-    def suggestion(self, weights: Array, origin: Array) -> Suggestion:
-        k, multipliers = self.rows.size, np.zeros(self._known.domain.linear.b.size)
-        multipliers[self.linear] = weights[k : k + self.linear.size]
-        return Suggestion(self.rows, weights[:k], multipliers, origin)
-
     def weights(self, suggestion: Suggestion) -> Array:
-        """Those of a suggestion whose rows are all here, with none on the faces."""
-        weights = np.zeros(self.heights.size)
-        weights[np.searchsorted(self.rows, suggestion.rows)] = suggestion.weights
-        weights[self.rows.size :][: self.linear.size] = suggestion.multipliers[self.linear]
+        """Those of a suggestion whose tangents are all here, with none on the faces."""
+        weights, k = np.zeros(self.heights.size), self.tangents.size
+        weights[np.searchsorted(self.tangents, suggestion.tangents)] = suggestion.weights
+        weights[k : k + self.rows.size] = suggestion.multipliers[self.rows]
         return weights
+
+    def whole(self, mixing: Suggestion | None) -> tuple[Array, Array]:
+        """The heights and slopes, with each part's tangent joined by the others' under `mixing`."""
+        known, k = self._known, self.tangents.size
+        if known.parts <= 1 or mixing is None:
+            return self.heights, self.slopes
+        rows, parts = np.column_stack([self.heights, self.slopes]), known.table.parts[self.tangents]
+        own = np.zeros((known.parts, rows.shape[1]))
+        np.add.at(own, parts, self.weights(mixing)[:k, None] * rows[:k])
+        rows[:k] += own.sum(axis=0) - own[parts]
+        return rows[:, 0], rows[:, 1:]
+
+
+def _faces(known: Record, x: Array, radius: float, reach: float) -> tuple[Array, np.ndarray, Array]:
+    """Their normals, which of them are the ball's, and their distances from `x`."""
+    domain, n = known.domain, x.size
+    if not domain.bounded and min(radius, reach) == math.inf:
+        return np.empty((0, n)), np.zeros(0, bool), np.zeros(0)
+    axes, ends = np.vstack([np.eye(n), -np.eye(n)]), np.append(domain.upper - x, x - domain.lower)
+    unbounded = ends == np.inf
+    ends[unbounded] = (min(radius, reach) + axes @ (domain.x0 - x))[unbounded]
+    kept = ends < np.inf
+    faces, on_ball, ends = axes[kept], unbounded[kept] & (radius < math.inf), ends[kept]
+    if (distance := domain.distance(x)) > radius / 2:
+        faces, on_ball = np.vstack([faces, (x - domain.x0) / distance]), np.append(on_ball, True)
+        ends = np.append(ends, radius - distance)
+    return faces, on_ball, ends

@@ -1,4 +1,4 @@
-"""The caller's `primal`s, averaged with the weights of a proof."""
+"""What the weights of a proof mean: the caller's `primal`s averaged, and the cuts' multipliers."""
 
 from typing import Any
 
@@ -6,18 +6,24 @@ import numpy as np
 
 from cutplane.minimization.problem.record import Record
 from cutplane.minimization.problem.table import SOURCE
-from cutplane.minimization.proving.cancellation import normalized
 from cutplane.minimization.proving.suggestion import Suggestion
+from oracles.cut import Cut
+
+
+def active_cuts(known: Record, suggestion: Suggestion) -> list[tuple[Cut, float]]:
+    """Each of the caller's cuts that has a multiplier in a normalized suggestion, with that."""
+    rows = known.rows
+    multipliers = suggestion.multipliers[rows.first :]
+    pairs = [(rows.origins[i], float(multipliers[i])) for i in multipliers.nonzero()[0].tolist()]
+    return [(each.cut.row(each.row), share * each.scale) for each, share in pairs if each.cut]
 
 
 def averaged(known: Record, suggestion: Suggestion) -> Any:
-    """None unless every evaluation with a weight gave a primal."""
-    table, suggestion = known.table, normalized(known, suggestion)
+    """For a normalized suggestion. None unless every evaluation with a weight gave a primal."""
+    table = known.table
     shares: dict[float, np.ndarray] = {}
     terms: list[tuple[Any, Any]] = []
-    for row, weight in zip(suggestion.rows, suggestion.weights, strict=True):
-        if (part := table.parts[row]) < 0:
-            continue
+    for row, weight in zip(suggestion.tangents, suggestion.weights, strict=True):
         source = table.info[row, SOURCE]
         if (primal := table.primals.get(source)) is None:
             return None
@@ -26,8 +32,8 @@ def averaged(known: Record, suggestion: Suggestion) -> Any:
         else:
             if source not in shares:
                 terms.append((shares.setdefault(source, np.zeros(known.parts)), primal))
-            shares[source][part] = weight
-    return _sum(terms)
+            shares[source][table.parts[row]] = weight
+    return _sum(terms) if terms else None
 
 
 def _sum(terms: list[tuple[np.ndarray, Any]]) -> Any:

@@ -3,12 +3,16 @@
 import numpy as np
 
 from cutplane.minimization.problem.table import ROUNDING, VALUE
-from cutplane.numerics.active_set import dot
+from cutplane.numerics.active_set import descend
 from cutplane.numerics.jit import tiered
+from cutplane.numerics.lanes import dot
 from oracles.cut import Array
 
 # This share of the Gram matrix's diagonal keeps it positive definite whatever the rounding.
 RIDGE = 1e-14
+
+# The most passes over the multipliers of the sums.
+_PASSES = 12
 
 
 @tiered
@@ -26,9 +30,7 @@ def heights_at(
         rise = 0.0
         for j in range(center.size):
             rise += slopes[i, j] * (center[j] - points[i, j])
-        out[i] = (
-            info[i, VALUE] - (values[parts[i]] if parts[i] >= 0 else 0.0) - info[i, ROUNDING] + rise
-        )
+        out[i] = info[i, VALUE] - values[parts[i]] - info[i, ROUNDING] + rise
 
 
 @tiered
@@ -96,33 +98,55 @@ def typical_square(
 
 
 @tiered
-def right_side(
-    matrix: Array,
-    heights: Array,
-    t: float,
-    weights: Array,
-    parts: np.ndarray,
-    pulls: Array,
-    out: Array,
-) -> None:
-    """The dual's linear term. Centred on the last weights, the ridge hardly biases the new ones."""
-    for i in range(out.size):
-        out[i] = (
-            heights[i] / t
-            + RIDGE * matrix[i, i] * weights[i]
-            + (pulls[parts[i]] if parts[i] >= 0 else 0.0)
-        )
+def add_rank_two(matrix: Array, u: Array, v: Array) -> None:
+    """Add uᵀv + vᵀu to the corner of `matrix` that they span."""
+    for i in range(u.size):
+        row, first, second = matrix[i], u[i], v[i]
+        for j in range(u.size):
+            row[j] += first * v[j] + second * u[j]
 
 
 @tiered
-def shortfalls(weights: Array, parts: np.ndarray, out: Array) -> float:
-    """By how much each part's weights miss a sum of 1. Returns the largest miss."""
-    for part in range(out.size):
-        out[part] = 1.0
-    for i in range(weights.size):
-        if parts[i] >= 0:
-            out[parts[i]] -= weights[i]
-    worst = 0.0
-    for part in range(out.size):
-        worst = max(worst, abs(out[part]))
-    return worst
+def solve_dual(
+    matrix: Array,
+    heights: Array,
+    t: float,
+    penalty: float,
+    weights: Array,
+    parts: np.ndarray,
+    factor: Array,
+    used: np.ndarray,
+    factored: int,
+    active: int,
+    work: Array,
+    pulls: Array,
+    pivots: int,
+) -> tuple[int, bool]:
+    """The augmented Lagrangian's passes over `descend`. Returns what that returns.
+
+    `pulls` has the multiplier of each part's sum of weights, and a row of work space.
+    """
+    right, count = work[2, : heights.size], pulls.shape[1]
+    for _ in range(_PASSES):
+        for i in range(heights.size):
+            # Centred on the last weights, the ridge hardly biases the new ones.
+            right[i] = heights[i] / t + RIDGE * matrix[i, i] * weights[i]
+            if parts[i] >= 0:
+                right[i] += pulls[0, parts[i]]
+        active, done = descend(matrix, right, weights, factor, used, factored, active, work, pivots)
+        if not done:
+            return active, False
+        factored, worst = active, 0.0
+        for part in range(count):
+            pulls[1, part] = 1.0
+        for i in range(heights.size):
+            if parts[i] >= 0:
+                pulls[1, parts[i]] -= weights[i]
+        for part in range(count):
+            worst = max(worst, abs(pulls[1, part]))
+        # With one part, a sum that is a little off only changes t by as much.
+        if worst < (0.2 if count == 1 else 1e-10):
+            break
+        for part in range(count):
+            pulls[0, part] += penalty * pulls[1, part]
+    return active, True

@@ -1,0 +1,1 @@
+"""The master problem over all rows, kept from step to step, and its solvers."""
