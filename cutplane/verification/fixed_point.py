@@ -30,6 +30,16 @@ from cutplane.verification.region import Region
 stored("layout")(Layout)
 
 
+def _fits(x: np.ndarray, layout: Layout) -> bool:
+    """Whether some start has this `layout`, with each entry of `x` in one place of its own."""
+    shapes = layout.shape, *(shape for _, shape in layout.blocks)
+    return (
+        all(type(length) is int for shape in shapes for length in shape)
+        and Layout.of(layout.restore(x.astype(float))) == layout
+        and math.prod(layout.shape) * (1 + layout.is_complex) == x.size
+    )
+
+
 @attrs.frozen(kw_only=True, eq=False)
 class FixedPointProof(Proof):
     """Claims that a fixed point lies within `bound` of `x`.
@@ -48,7 +58,7 @@ class FixedPointProof(Proof):
     def _evaluations(self, ar: Arithmetic, count: int = -1) -> tuple[Interval, Interval, Interval]:
         """The points less x, the steps s, and the errors δ."""
         n = table("x", self.x, -1).size
-        need(self.layout.point("x", self.layout.restore(self.x.copy())).size == n > 0, "no layout")
+        need(_fits(self.x, self.layout), "its layout does not fit x")
         points = ar(table("points", self.points, count, n))
         images = ar(table("images", self.images, len(points.mid), n))
         errors = table("errors", self.errors, *images.mid.shape[: self._error_axes()], least=0)

@@ -91,13 +91,13 @@ class MinimumProof(Proof):
     def _limit(self, ar: Arithmetic, within: LevelSet | None) -> None:
         """Refuse, before any work, a proof whose arrays would be far larger than its data."""
         n = self.origin.size
-        blocks: list[Any] = [self, *self.cuts]
+        blocks: list[Any] = [self, *(cuts for cuts in self.cuts if cuts.weights.size)]
         if within is not None:
             rows = sum(block.weights.size for block in blocks)
             rows += 0 if self.linear is None else np.size(within.linear_rows)
             need(2 * n * rows <= within.weights.size, "the enclosure's weights are too few")
         if blocks := [block for block in blocks if block.stencils is not None]:
-            cells = n * n * sum(len(block.stencils) for block in blocks)
+            cells = n * n * sum(max(len(block.stencils), 1) for block in blocks)
             data = sum(block.points.size for block in blocks)
             data += 0 if self.equalities is None else self.equalities.size
             most = _MOST_CELLS if ar.unit else _MOST_EXACT_CELLS

@@ -50,6 +50,7 @@ def with_no_rows(n):
 COSTLY = {
     "too many stencils": lambda: with_stencils(60, 60, 1, np.zeros((200, 121))),
     "stencils for its points": lambda: with_stencils(200, 0, 300, np.arange(300)[:, None]),
+    "many stencils for": lambda: constant(700, stencils=[]),
     "more combinations": lambda: with_combinations(3000, 1, 3000),
     "weights are too few": lambda: with_level_set(
         with_combinations(200, 1, 0), linear_rows=np.zeros(100_000)
