@@ -78,4 +78,6 @@ def verify(
         return Verification(False, f"{refusal}: {flaw}.")
     unchecked = tuple(request.unchecked)
     trusted = f"Taken from the proof on trust: {'; '.join(unchecked)}." if unchecked else ""
-    return Verification(True, " ".join(filter(None, [statement, at_x, trusted])), unchecked)
+    # A function may take other shapes than its owner's, by broadcasting, and is then another one.
+    form = f"The points are {case.form()}."
+    return Verification(True, " ".join(filter(None, [statement, form, at_x, trusted])), unchecked)

@@ -8,20 +8,23 @@ import numpy as np
 from cutplane import _checks
 from cutplane.minimization.problem.domain import Domain
 from cutplane.rechecking.cuts import Constraints
-from cutplane.rechecking.linear import all_hold, need_flat_set, own_rows
+from cutplane.rechecking.linear import all_hold, need_flat_set, own_rows, plainly_hold
 from cutplane.rechecking.objective import Function
-from cutplane.rechecking.request import PLAINLY, Request, box, groups, replaced
+from cutplane.rechecking.request import PLAINLY, Request, box, groups, replaced, within
 from cutplane.verification.minimum import MinimumProof, PointProof
 from cutplane.verification.proof import Flaw, need
 from cutplane.verification.region import Region
 from cutplane.verification.rulings import is_flat
-from cutplane.verification.tangents import ROUNDING, Linear
+from cutplane.verification.tangents import Linear
 from oracles.cut import Array
 
 # A solver judges flatness by the steepest slope that it saw, which a proof does not hold. Here a
 # slope is flat if it cancels to this share of its terms, or if over the whole reach it changes the
 # bound by no more than the second share, which is the usual `tol`.
 _CANCELLED, _UNNOTICED = 1e-9, 1e-6
+
+# Up to this size a proof's x0 is taken as the place to read the constraints.
+_NEAR = 1e3
 
 
 class ConvexCase:
@@ -43,6 +46,10 @@ class ConvexCase:
         else:
             request.trust("the linear constraints", proof.linear is not None)
         if isinstance(proof, PointProof):
+            # Its claim is the weaker for each limit that it lacks, unlike that of a bound.
+            request.trust("the bounds", "bounds" not in request.given)
+            unlimited = "radius" not in request.given and region.radius == math.inf
+            request.trust("that there is no radius", unlimited)
             self.proof = request.confirmed(proof, region=region, linear=self._linear)
             return
         proof = request.confirmed(proof, region=region)
@@ -56,6 +63,8 @@ class ConvexCase:
             return
         if planar:
             need_flat_set(proof, self._linear, stencils)
+        inside = all(within(block.points, region) for block in cuts)
+        request.trust("that cuts from beyond the bounds or the radius are true", not inside)
         fields = own_rows(proof, self._linear)
         fields["cuts"] = tuple(map(self._constraints.renewed, cuts))
         try:
@@ -84,27 +93,36 @@ class ConvexCase:
                 request.trust("x0")
         return replaced(own, lower=lower, upper=upper, radius=radius, reach=reach)
 
-    def _read_constraints(self, region: Region) -> None:
-        request, x0 = self._request, region.center.reshape(self.proof.shape)
-        bounds = np.column_stack([region.lower, region.upper])
+    def _domain(self, region: Region, x0: Array) -> Domain:
+        bounds, given = np.column_stack([region.lower, region.upper]), self._request.given
         try:
-            domain = Domain(x0, bounds, request.given["constraints"], None, large=True)
+            return Domain(
+                x0.reshape(self.proof.shape), bounds, given["constraints"], None, large=True
+            )
         except ValueError as wrong:
             raise Flaw(f"its variables do not fit, since {wrong}") from None
+
+    def _read_constraints(self, region: Region) -> None:
+        request, domain = self._request, self._domain(region, region.center)
+        # An equality's function is read at x0, and far out rounding would take its constant.
+        size = abs(region.center).max()
+        if domain.linear.stated and region.radius == math.inf and size > _NEAR:
+            near = self._domain(region, region.center / size)
+            ends = domain.linear.b, near.linear.b
+            alike = ends[0].shape == ends[1].shape and np.allclose(*ends, PLAINLY, PLAINLY)
+            if not (alike and isinstance(self.proof, PointProof)):  # which has no margin
+                domain = near
         row, column, entry = domain.linear.entries
         b = domain.linear.b[: domain.linear.stated]
         self._linear = Linear(row=row, column=column, entry=entry, b=b)
-        self._constraints = Constraints(domain, request.fun and self._function.cuts)
+        self._constraints = Constraints(domain, request.fun and self._function.cuts, request)
 
     def _are_feasible(self, points: Array) -> bool:
         """By the caller's constraints, or else by those that the proof states."""
         region, points = self.proof.region, points.astype(float)
         lower, upper = region.ends(points.shape[1])
-        with np.errstate(all="ignore"):
-            distances = np.hypot.reduce(abs(points - region.center), axis=1)
-        return bool(
-            ((lower <= points) & (points <= upper)).all()
-            and (distances <= region.radius * (1 + ROUNDING * points.shape[1])).all()
+        return (
+            within(points, replaced(region, lower=lower, upper=upper))
             and (self._linear is None or all_hold(self._linear, points))
             and (self._constraints is None or all(map(self._constraints.accept, points)))
         )
@@ -114,9 +132,10 @@ class ConvexCase:
         proof, request = self.proof, self._request
         if isinstance(proof, PointProof):
             unasked = request.fun is None and self._constraints is None
-            request.trust("that any other constraints accept x", unasked)
+            request.trust("that any other constraints accept x", self._constraints is None)
             need(unasked or self._are_feasible(proof.points), "a constraint rejects x")
             need(request.fun is None or self._function.accepts(proof.x), "it rejects x")
+            self._mind_distance()
             return ""
         if not proof.part_count:
             return ""
@@ -137,10 +156,15 @@ class ConvexCase:
             value, error = self._function.value(proof.x)
         if not math.isfinite(value):
             return "The proof's x is not feasible, so it shows no gap."
+        self._mind_distance()
         gap = proof.sense * (value - proof.bound) + error
         slack = 2 * proof.part_count * proof.errors.max() + PLAINLY * abs(value)
         need(gap >= -slack, "its value at x passes the bound, which contradicts its tangents")
         return f"At x the function is {value:.10g}, so the gap is {gap:.2g}."
+
+    def _mind_distance(self) -> None:
+        doubtful = self._linear is not None and not plainly_hold(self._linear, self.proof.x)
+        self._request.trust("that x misses no linear constraint by more than rounding", doubtful)
 
     def _has_x(self) -> bool:
         """The checker makes no use of a minimum's `x`, so it may be anything."""
@@ -167,8 +191,12 @@ class ConvexCase:
                     slight += _CANCELLED * (shares @ abs(proof.subgradients))
                 flat = is_flat(proof, x, slight, None)
             need(flat, f"it holds only within {reach:.3g} of x0. Give that radius, or leave it out")
-            request.trust(f"that nothing changes beyond {reach:.3g} of x0, where its rows are flat")
+            where = f"beyond {reach:.3g} of its own x0"
+            request.trust(f"that nothing changes {where}, where its rows are flat")
         return proof._statement()
+
+    def form(self) -> str:
+        return f"of shape {tuple(self.proof.shape)}"
 
 
 def _has_stencils(block: Any) -> bool:

@@ -12,13 +12,16 @@ from cutplane.engine.search import Ended
 from cutplane.minimization.problem.domain import Domain
 from cutplane.rechecking.matching import Matcher, entries, matrix
 from cutplane.rechecking.objective import bracketed
-from cutplane.rechecking.request import PLAINLY, groups, replaced
+from cutplane.rechecking.request import PLAINLY, Request, groups, replaced
 from cutplane.verification.arithmetic import FLOATS
 from cutplane.verification.proof import need
 from cutplane.verification.tangents import Cuts, Tangents
 from oracles.cut import Array, Cut, as_cuts, csr, stacked
+from oracles.differences import ROUNDINGS
 
-_LEAST = math.ulp(0.0)
+_LEAST, _LEAST_NORMAL = math.ulp(0.0), 2.0**-1022
+
+_ACCURACY = "the accuracy of the constraint functions"
 
 
 class Found(NamedTuple):
@@ -54,10 +57,11 @@ class Found(NamedTuple):
 
     @np.errstate(all="ignore")
     def taken(self, index: np.ndarray, scale: Array) -> "Found":
-        slopes = self.slopes[index]
-        scaled = slopes.data * np.repeat(scale, np.diff(slopes.indptr))
-        # The checker allows for underflow, but only in what is not 0.
-        slopes.data = np.where(scaled == 0, np.sign(slopes.data) * _LEAST, scaled)
+        """The rows `index`, each times its `scale` unless underflow would then bend it."""
+        slopes, scale = self.slopes[index], scale.copy()
+        row = np.repeat(np.arange(index.size), np.diff(slopes.indptr))
+        scale[row[(slopes.data != 0) & (abs(slopes.data) * scale[row] < _LEAST_NORMAL)]] = 1
+        slopes.data = slopes.data * scale[row]
         values, errors = self.values[index] * scale, self.errors[index] * scale + _LEAST
         return Found(slopes, values, errors, self.slope_errors[index])
 
@@ -65,8 +69,10 @@ class Found(NamedTuple):
 class Constraints:
     """`last` gives the cuts of `fun`, which sees only points that nothing else rejects."""
 
-    def __init__(self, domain: Domain, last: Callable[[Array], list[Cut]] | None) -> None:
-        self._domain, self._last = domain, last
+    def __init__(
+        self, domain: Domain, last: Callable[[Array], list[Cut]] | None, request: Request
+    ) -> None:
+        self._domain, self._last, self._request = domain, last, request
         self._match = Matcher(domain.lower.size)
 
     def accept(self, x: Array) -> bool:
@@ -83,13 +89,22 @@ class Constraints:
             if inequality.function.differentiable and np.all(excesses < np.inf):
                 chosen = np.argsort(-excesses)[: wanted + np.count_nonzero(excesses > 0)]
                 slopes = csr(_slopes(inequality, x, excesses, chosen))
-                yield Found.at(x, slopes, excesses[chosen], 0.0, inequality.function.eps)
+                rounding, eps = _at_limits(inequality)[chosen], inequality.function.eps
+                found = Found.at(x, slopes, excesses[chosen], rounding, eps)
+                self._mind_rounding(x, found)
+                yield found
         for oracle in self._domain.oracles:
             if cuts := _asked(oracle, x):
                 rejected = True
                 yield Found.of_cuts(x, cuts)
         if self._last and not rejected:
             yield Found.of_cuts(x, self._last(x))
+
+    @np.errstate(all="ignore")
+    def _mind_rounding(self, x: Array, found: Found) -> None:
+        """Far out, a function's rounding is large beside the numbers of its tangent."""
+        sizes = abs(found.values - found.slopes @ x) + abs(found.slopes).sum(axis=1)
+        self._request.trust(_ACCURACY, (found.errors > PLAINLY * sizes).any())
 
     def _nearest(self, x: Array, slopes: Any, values: Array) -> Found:
         """The caller's tangents at `x` that are most like these. It asks until it has them all."""
@@ -136,12 +151,14 @@ class Constraints:
                 with np.errstate(all="ignore"):
                     apart = np.nan_to_num(abs(table - stored[k]).max(axis=1), nan=np.inf)
                 if apart.min(initial=np.inf) < least:
-                    least, values[k] = apart.min(), table[apart.argmin()]
+                    least, values[k] = apart.min(), table[row := apart.argmin()]
                     rounding[k] = inequality.function.eps * abs(values[k])
+                    rounding[k] += _at_limits(inequality)[row]
                 if least <= PLAINLY * abs(stored[k]).max():
                     break
             need(least < np.inf, "it takes differences of a constraint that is not given")
         fields = bracketed(stored, block.errors[stencils], values, rounding)
+        self._request.trust(_ACCURACY)  # short arms magnify an error without limit
         return attrs.evolve(
             block,
             points=np.concatenate(points),
@@ -154,12 +171,17 @@ def _asked(oracle: Callable[[Array], Any], x: Array) -> list[Cut]:
     return as_cuts(oracle(x.copy()), x.size, "an oracle in constraints")
 
 
+def _at_limits(inequality: Any) -> Array:
+    """One rounding of each limit. An excess hides it, as it is the difference from its limit."""
+    return inequality.noise / ROUNDINGS
+
+
 def _excesses(inequality: Any, x: Array) -> Array:
     """What would end a run, such as NaN, only means here that there is no cut."""
     try:
         return inequality.excesses(x)
     except Ended:
-        return np.full(1, np.inf)
+        return np.full(inequality.noise.size, np.inf)
 
 
 def _slopes(inequality: Any, x: Array, excesses: Array, chosen: np.ndarray) -> Array:

@@ -8,11 +8,14 @@ from cutplane.rechecking.matching import Matcher, entries, matrix
 from cutplane.rechecking.request import replaced
 from cutplane.verification.minimum import MinimumProof
 from cutplane.verification.proof import need
-from cutplane.verification.tangents import Linear, allowance
+from cutplane.verification.tangents import ROUNDING, Linear, allowance
 from oracles.cut import Array
 
 # A row is tight, and a normal is a sum of rows, to this share of their terms.
 _TIGHT = 1e-9
+
+# A row that is missed by this share of its own numbers may be truly broken.
+_SLIGHT = 1e-6
 
 # A stencil's arms may be so short that rounding tilts them out of their plane by this angle.
 _TILT = 1e-4
@@ -27,6 +30,14 @@ def all_hold(rows: Linear, points: Array) -> bool:
         (A @ x - rows.b <= allowance(magnitudes @ abs(x) + abs(rows.b), widths, x)).all()
         for x in points
     )
+
+
+@np.errstate(all="ignore")
+def plainly_hold(rows: Linear, x: Array) -> bool:
+    """Whether `x` meets the `rows` nearly, even at their own scale. Far out, rounding is large."""
+    A = matrix(rows, rows.b.size, x.size)
+    most = A @ x - rows.b + ROUNDING * (abs(A) @ abs(x))
+    return bool((most <= _SLIGHT * (abs(A).sum(axis=1) + abs(rows.b))).all())
 
 
 def own_rows(proof: MinimumProof, own: Linear) -> dict[str, Any]:

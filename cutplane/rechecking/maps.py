@@ -40,6 +40,8 @@ class MapCase:
         if isinstance(proof, ContractionProof):
             request.trust(f"q = {proof.q}", "q" not in given)
             q = given.get("q", proof.q)
+            # There the solver does not take None to mean 1.
+            request.trust("q = 1", q is None and (proof.x.size == 1 or given.get("monotone")))
             q = 1.0 if q is None else _checks.real_number("q", q)
             if not 0 <= q <= 1:
                 raise ValueError(f"q must lie between 0 and 1, or be None if unknown, got {q!r}")
@@ -86,6 +88,7 @@ class MapCase:
             request.trust("the map's values")
             return ""
         images, errors = proof.images.astype(float), proof.errors.astype(float)
+        coarse = False
         for i, point in enumerate(proof.points):
             value, rounding = self._value(point)
             measure = abs if errors.ndim == 2 else self._length
@@ -100,10 +103,16 @@ class MapCase:
                 stands &= apart <= ROUNDING * size
             images[i] = np.where(stands, images[i], value)
             errors[i] = np.maximum(errors[i], floor)
+            coarse |= bool(np.any(floor > PLAINLY))
         self.proof = request.confirmed(proof, images=images, errors=errors)
-        if self._box and not isinstance(proof, ResidualProof):
+        if isinstance(proof, ResidualProof):
+            return self._at_x()
+        request.trust_accuracy("the map", errors, coarse)
+        if self._box:
             inside = ((self._box[0] <= proof.points) & (proof.points <= self._box[1])).all()
             request.trust("that the assumptions hold beyond the bounds", not inside)
+        radius = _checks.optional_radius(request.given.get("radius"))
+        request.trust("that its points are within the radius of x0", radius)
         return self._at_x()
 
     def _at_x(self) -> str:
@@ -114,6 +123,8 @@ class MapCase:
             slack = 2 * proof.errors.max() + PLAINLY * self._length(value)
             flaw = "its residual at x is too large for that bound, so it does not contract by q"
             need(residual <= (1 + proof.q) * proof.bound + slack, flaw)
+        if isinstance(proof, ResidualProof):
+            self._request.trust("that the larger residual is rounding", residual > proof.residual)
         return f"At x the residual is {residual:.3g}."
 
     def _length(self, v: Array) -> Any:
@@ -136,3 +147,8 @@ class MapCase:
 
     def statement(self) -> str:
         return self.proof._statement()
+
+    def form(self) -> str:
+        layout = self.proof.layout
+        shape = f"shapes {dict(layout.blocks)}" if layout.blocks else f"shape {layout.shape}"
+        return f"complex, of {shape}" if layout.is_complex else f"of {shape}"

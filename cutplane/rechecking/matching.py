@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cutplane.verification.proof import table
 from oracles.cut import Array, csr
 
 # Rows are compared by this many random projections of their normals.
@@ -29,8 +30,9 @@ class Match(NamedTuple):
 
 def matrix(rows: Any, count: int, n: int) -> Any:
     """The sparse matrix of something with the fields `row`, `column` and `entry`."""
-    places = rows.row.astype(np.intp), rows.column.astype(np.intp)
-    return csr((rows.entry.astype(float), places), shape=(count, n))
+    row, column, entry = (table(key, getattr(rows, key), -1) for key in ("row", "column", "entry"))
+    places = row.astype(np.intp), column.astype(np.intp)
+    return csr((entry.astype(float), places), shape=(count, n))
 
 
 def entries(A: Any) -> dict[str, np.ndarray]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cutplane._checks import EPS
-from cutplane.rechecking.request import PLAINLY, Request, groups
+from cutplane.rechecking.request import PLAINLY, Request, groups, replaced
 from cutplane.verification.minimum import MinimumProof
 from cutplane.verification.proof import Flaw, need
 from oracles.cut import Array, Cut
@@ -14,6 +14,9 @@ from oracles.evaluation import Pieces
 from oracles.objective import Answer, as_one, by_parts, epsilon, merged, read_answer, read_either
 
 _OTHER = "it gives another value or subgradient at one of the points"
+
+# Matching the parts of a sum takes a table of this many rows and columns.
+_MOST_REORDERED = 1000
 
 
 class Rows(NamedTuple):
@@ -104,8 +107,30 @@ class Function:
         values, slopes, terms = (merged(array, count) for array in arrays)
         return Rows(values, slopes, terms, eps)
 
+    def _in_own_order(self, proof: MinimumProof) -> MinimumProof:
+        """`proof` with its parts numbered as the function's. Any one-to-one choice is sound."""
+        from scipy.optimize import linear_sum_assignment
+
+        parts, costs = proof.parts.astype(np.intp), np.zeros((proof.part_count,) * 2)
+        for group in groups(proof.points):
+            rows = self._rows(proof, proof.points[group[0]])
+            with np.errstate(all="ignore"):
+                for i in group:
+                    costs[parts[i]] += _apart(proof, i, rows)
+        order = linear_sum_assignment(np.fmin(costs, 1e300))[1]
+        return replaced(proof, parts=order[parts])
+
     def renewed(self, proof: MinimumProof) -> MinimumProof:
         """`proof` on the answers given now, whose errors are at least its own and one rounding."""
+        try:
+            return self._renewed(proof)
+        except Flaw:
+            few = 1 < proof.part_count <= _MOST_REORDERED
+            if not few or (reordered := self._in_own_order(proof)) is proof:
+                raise
+        return self._renewed(reordered)
+
+    def _renewed(self, proof: MinimumProof) -> MinimumProof:
         values, sizes, eps = np.empty((3, len(proof.points)))
         stored: Any = proof.subgradients if proof.stencils is None else None
         slopes, trusted = None if stored is None else stored.astype(float), False
@@ -128,13 +153,18 @@ class Function:
         if slopes is None:
             stated = np.array([self.value(x)[1] for x in proof.points])
             fields = bracketed(proof.values, proof.errors, values, eps * sizes + stated)
+            # Short arms magnify an error without limit.
+            self._request.trust_accuracy("the function", fields["errors"], True)
             return self._request.confirmed(proof, **fields)
         self._request.trust("the subgradients", trusted)
+        errors = np.maximum(proof.errors, eps * sizes)
+        coarse = eps * sizes > PLAINLY * max(1.0, abs(proof.bound))
+        self._request.trust_accuracy("the function", errors, coarse.any())
         try:
             return self._request.confirmed(
                 proof,
                 values=values,
-                errors=np.maximum(proof.errors, eps * sizes),
+                errors=errors,
                 subgradients=slopes,
                 slope_errors=np.maximum(proof.slope_errors, eps),  # type: ignore[arg-type]
             )
@@ -148,10 +178,12 @@ def _chosen(proof: Any, i: int, rows: Rows) -> int:
     """The tangent among `rows` that stands for the proof's row i. Any piece of a maximum may."""
     if proof.part_count > 1:
         return int(proof.parts[i])
-    if rows.values.size == 1:
-        return 0
-    apart = abs(rows.values - proof.values[i]) + abs(rows.slopes - proof.subgradients[i]).sum(1)
-    return int(apart.argmin())
+    return 0 if rows.values.size == 1 else int(_apart(proof, i, rows).argmin())
+
+
+def _apart(proof: Any, i: int, rows: Rows) -> Array:
+    """How unlike each of `rows` the proof's row i is."""
+    return abs(rows.values - proof.values[i]) + abs(rows.slopes - proof.subgradients[i]).sum(1)
 
 
 def bracketed(stored: Array, errors: Array, values: Array, rounding: Array) -> dict[str, Array]:

@@ -8,13 +8,16 @@ import numpy as np
 
 from cutplane import _checks
 from cutplane.verification.proof import Proof, check, need
+from cutplane.verification.region import Region
+from cutplane.verification.tangents import ROUNDING
 from oracles.cut import Array
 
 P = TypeVar("P", bound=Proof)
 T = TypeVar("T")
 
 # Answers that differ by more than their errors and this share of their terms are of two functions.
-# Another order of summation stays far below it. No bound rests on it.
+# Another order of summation stays far below it. No bound rests on it. One rounding that is
+# more than this share of a bound, or of 1, is enough to make the accuracy of an answer matter.
 PLAINLY = 1e-9
 
 
@@ -29,8 +32,12 @@ class Request:
     unchecked: list[str] = attrs.Factory(list)
 
     def trust(self, phrase: str, when: Any = True) -> None:
-        if when:
+        if when and phrase not in self.unchecked:
             self.unchecked.append(phrase)
+
+    def trust_accuracy(self, of: str, errors: Array, when: Any) -> None:
+        """For answers whose least `errors` matter, as `verify` can confirm only one rounding."""
+        self.trust(f"the accuracy of {of}, down to {errors.min():.1g}", when)
 
     def confirmed(self, proof: P, **fields: Any) -> P:
         """`proof` with these `fields`. Raises `Flaw` unless it still gives its bound."""
@@ -60,6 +67,16 @@ def box(bounds: Any, size: int) -> tuple[Array, Array]:
     lower, upper = _checks.box(bounds, size)
     far = _checks.NO_LIMIT
     return np.where(lower > -far, lower, -np.inf), np.where(upper < far, upper, np.inf)
+
+
+def within(points: Array, region: Region) -> bool:
+    """Whether the `points` are in the `region`, to rounding, whatever its reach."""
+    with np.errstate(all="ignore"):
+        distances = np.hypot.reduce(abs(points - region.center), axis=1)
+    return bool(
+        ((region.lower <= points) & (points <= region.upper)).all()
+        and (distances <= region.radius * (1 + ROUNDING * points.shape[1])).all()
+    )
 
 
 def groups(points: Array) -> list[np.ndarray]:

@@ -159,6 +159,18 @@ def test_the_pieces_of_a_maximum_may_come_in_any_order():
     assert verify(minimize(Maximum(pieces), [1, 2], jac=True).proof, Maximum(pieces[::-1]))
 
 
+def test_the_parts_of_a_sum_may_come_in_any_order_but_each_counts_once():
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(12, 2)), rng.normal(size=12)
+
+    def deviations(order):
+        return lambda b: Evaluation(abs(r := X @ b - y)[order], (np.sign(r)[:, None] * X)[order])
+
+    proof = minimize(deviations(np.arange(12)), [0, 0], jac=True).proof
+    assert verify(proof, deviations(rng.permutation(12)))
+    assert not verify(proof, deviations([0, *range(11)]))
+
+
 def test_the_gap_at_x_is_reported():
     proof = proof_of_cost()
     assert "the gap is 2." in verify(attrs.evolve(proof, x=[0, 0.5]), cost).message

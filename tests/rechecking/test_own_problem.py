@@ -25,7 +25,8 @@ def test_an_honest_proof_holds_for_its_own_problem(name):
     (proof, fun), stated = solved(name), PROBLEMS[name].stated
     outcome = verify(proof, fun, **stated)
     assert outcome.holds, outcome.message
-    assert all("x0" in phrase or "affine hull" in phrase for phrase in outcome.unchecked)
+    expected = ("x0", "affine hull", "accuracy") if "values" in name else ("x0",)
+    assert all(any(words in phrase for words in expected) for phrase in outcome.unchecked)
 
 
 def test_all_that_is_left_out_is_listed():
@@ -153,7 +154,8 @@ def test_constraints_are_asked_again(form):
     made = DISCS[form]
     proof = minimize(cost, [0, 0], jac=True, constraints=made(0.5)).proof
     outcome = verify(proof, cost, constraints=made(0.5))
-    assert (outcome.holds, outcome.unchecked) == (True, ()), outcome.message
+    assert outcome.holds, outcome.message
+    assert len(outcome.unchecked) == (form == "differences")  # their accuracy
     for other in made(1.0), made(0.501), ():
         assert not verify(proof, cost, constraints=other)
 
