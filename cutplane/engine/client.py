@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 import attrs
 
-from cutplane.engine.checkpoint import Checkpoint
 from cutplane.engine.driver import Driver
 from cutplane.engine.search import Search, Task
 from cutplane.localizers.protocol import Localizer, unchecked_dimension
@@ -79,9 +78,6 @@ class _ClientTask(Task[R]):
             self._cut(cuts)
         else:
             yield x
-            while hasattr(self._client, "propose_more") and (more := self._client.propose_more(7)):
-                yield from more
-                return
 
     def take(self, x: Array, answer: Any) -> None:
         self._cut(self._client.cuts(x, answer))
@@ -95,12 +91,6 @@ class _ClientTask(Task[R]):
 
     def standing(self) -> tuple[float, float, float]:
         return self._client.standing()
-
-    def evidence(self) -> Array | None:
-        return getattr(self._client, "evidence", lambda: None)()
-
-    def tolerance(self) -> float:
-        return getattr(self._client, "tolerance", float)()
 
     def report(self, run: Run) -> R:
         localizer = self._client.localizer
@@ -129,7 +119,6 @@ class Engine(Driver[R]):
         max_time: float | None = None,
         callback: Callable[[R], object] | None = None,
         progress: bool = False,
-        _log: Checkpoint | None = None,
     ) -> None:
         super().__init__(
             _ClientTask(client),
@@ -137,7 +126,6 @@ class Engine(Driver[R]):
             max_time=max_time,
             callback=callback,
             progress=progress,
-            log=_log,
         )
 
     def _learn(self, x: Array, answer: Any) -> None:
