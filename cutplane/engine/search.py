@@ -52,7 +52,7 @@ class Task(Protocol[R_co]):
         """The result as it stands. It must not change the course of the search."""
 
     def interrupt(self, verdict: Verdict) -> Verdict:
-        """The points on which the proof rests, as told: the best, and then the weightiest.
+        """The end of a run that a budget or the callback stops. A last proof may meet `tol`."""
         return verdict
 
     def afresh(self) -> Self:
