@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from cutplane.numerics.labels import Axes, aligned, axes_of, labelled
 from oracles._frameworks import as_numpy
 from oracles.cut import Array
 
@@ -28,8 +29,8 @@ def _numbers(name: str, value: Any) -> np.ndarray:
     raise TypeError(f"{name} must be a number or an array of numbers, got {type(value).__name__}")
 
 
-def _shaped(name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
-    array = _numbers(name, value)
+def _shaped(name: str, value: Any, shape: tuple[int, ...], axes: Axes) -> np.ndarray:
+    array = _numbers(name, aligned(name, value, axes))
     if array.shape != shape:
         raise ValueError(f"{name} has shape {array.shape}, expected {shape} like x0")
     return array
@@ -41,11 +42,20 @@ class Layout:
 
     Attributes:
         blocks: For a dict, each key with the shape of its array. They lie end to end in `shape`.
+        labels: If any array is a Series or a DataFrame, the labelled axes of each.
     """
 
     shape: tuple[int, ...]
     is_complex: bool
     blocks: tuple[tuple[str | int, tuple[int, ...]], ...] = ()
+    labels: tuple[Axes, ...] | None = attrs.field(default=None, metadata={"added": True})
+
+    def __getstate__(self) -> dict[str, Any]:
+        return attrs.asdict(self, recurse=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Layouts that earlier releases pickled have no `labels`."""
+        Layout.__init__(self, **state)
 
     @classmethod
     def of(cls, x0: Any) -> "Layout":
@@ -63,7 +73,8 @@ class Layout:
             layout = cls(array.shape, array.dtype.kind == "c")
         if not math.prod(layout.shape):
             raise ValueError("x0 must not be empty")
-        return layout
+        labels = tuple(map(axes_of, x0.values() if layout.blocks else [x0]))
+        return attrs.evolve(layout, labels=labels) if any(labels) else layout
 
     def point(self, name: str, value: Any) -> Array:
         """A finite point of the caller's, as a fresh float64 vector."""
@@ -77,7 +88,10 @@ class Layout:
         plain = type(value) is np.ndarray and value.dtype == _DOUBLE and value.shape == self.shape
         if plain and not (self.blocks or self.is_complex):  # where Python's own work shows
             return value.flatten()
-        array = self._joined(name, value) if self.blocks else _shaped(name, value, self.shape)
+        if self.blocks:
+            array = self._joined(name, value)
+        else:
+            array = _shaped(name, value, self.shape, self._axes(0))
         if array.dtype.kind == "c" and not self.is_complex:
             raise TypeError(f"{name} is complex, but x0 is real. Pass a complex x0")
         real = array.real.dtype
@@ -87,52 +101,65 @@ class Layout:
         return array.astype(dtype, order="C").ravel()
 
     def restore(self, x: Array, *, builtin: bool = False) -> Any:
-        """The vector `x` as the caller writes it, sharing its memory.
+        """The vector `x` as the caller writes it, perhaps sharing its memory.
 
         Scalars are NumPy's, or Python's own if `builtin`.
         """
-        if self.shape and not (self.blocks or self.is_complex):
+        if self.shape and not (self.blocks or self.is_complex or self.labels):
             return x.reshape(self.shape)
 
-        def shaped(entries: np.ndarray, shape: tuple[int, ...]) -> Any:
-            return entries.reshape(shape) if shape else entries.item() if builtin else entries[0]
+        def shaped(entries: np.ndarray, shape: tuple[int, ...], axes: Axes) -> Any:
+            if not shape:
+                return entries.item() if builtin else entries[0]
+            return labelled(entries.reshape(shape), axes)
 
         entries = x.view(np.complex128) if self.is_complex else x
         if not self.blocks:
-            return shaped(entries, self.shape)
-        return {key: shaped(entries[span], shape) for key, shape, span in self._spans()}
+            return shaped(entries, self.shape, self._axes(0))
+        return {key: shaped(entries[span], shape, axes) for key, shape, axes, span in self._spans()}
 
     def subscript(self, index: int) -> str:
         """How the caller would index entry `index` of a flat vector, such as ``['a'][2, 0]``."""
-        index, shape, name = index // (1 + self.is_complex), self.shape, ""
-        for key, block, span in self._spans():
+        index, shape, axes, name = index // (1 + self.is_complex), self.shape, self._axes(0), ""
+        for key, block, block_axes, span in self._spans():
             if index < span.stop:
-                index, shape, name = index - span.start, block, f"[{key!r}]"
+                index, shape, axes, name = index - span.start, block, block_axes, f"[{key!r}]"
                 break
-        return name + (str([int(i) for i in np.unravel_index(index, shape)]) if shape else "")
+        if not shape:
+            return name
+        place = [int(i) for i in np.unravel_index(index, shape)]
+        return name + str([axis[i] for axis, i in zip(axes, place, strict=True)] if axes else place)
 
     def pairs(self, bounds: Any) -> Any:
         """`bounds` with a pair for each entry, if it is a dict with one for some of the blocks."""
+        if len(self._axes(0)) == 1 and not self.blocks and getattr(bounds, "ndim", 0) == 2:
+            return aligned("bounds", bounds, self._axes(0))
         if not (self.blocks and isinstance(bounds, Mapping)):
             return bounds
         if unknown := bounds.keys() - dict(self.blocks).keys():
             raise ValueError(f"bounds has the key {unknown.pop()!r}, which x0 lacks")
         pairs = np.full((*self.shape, 2), None)
-        for key, _, span in self._spans():
+        for key, _, _, span in self._spans():
             try:
                 pairs[span] = np.array(bounds.get(key, (None, None)), object).reshape(-1, 2)
             except ValueError:
                 raise ValueError(f"bounds[{key!r}] must be a pair, or one for each entry") from None
         return pairs
 
-    def _spans(self) -> Iterator[tuple[str | int, tuple[int, ...], slice]]:
+    def _axes(self, block: int) -> Axes:
+        return self.labels[block] if self.labels else ()
+
+    def _spans(self) -> Iterator[tuple[str | int, tuple[int, ...], Axes, slice]]:
         start = 0
-        for key, shape in self.blocks:
-            yield key, shape, slice(start, start := start + math.prod(shape))
+        for number, (key, shape) in enumerate(self.blocks):
+            yield key, shape, self._axes(number), slice(start, start := start + math.prod(shape))
 
     def _joined(self, name: str, value: Any) -> np.ndarray:
         keys = [key for key, _ in self.blocks]
         if not isinstance(value, Mapping) or value.keys() != set(keys):
             raise ValueError(f"{name} must be a dict with the keys {keys}, like x0")
-        arrays = [_shaped(f"{name}[{key!r}]", value[key], shape) for key, shape in self.blocks]
+        arrays = [
+            _shaped(f"{name}[{key!r}]", value[key], shape, axes)
+            for key, shape, axes, _ in self._spans()
+        ]
         return np.concatenate(arrays, axis=None)
