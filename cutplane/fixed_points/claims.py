@@ -16,7 +16,7 @@ from cutplane.fixed_points.problem.consistency import against_q
 from cutplane.fixed_points.problem.norms import InnerProductNorm
 from cutplane.fixed_points.problem.record import Record
 from cutplane.fixed_points.problem.sample import Sample
-from cutplane.fixed_points.proving.enclosure import Enclosure, enclosure
+from cutplane.fixed_points.proving.enclosure import Enclosure, enclosure, from_opposites
 from cutplane.verification import fixed_point as proofs
 from cutplane.verification.proof import certify
 from cutplane.verification.region import Region
@@ -27,6 +27,9 @@ _QUIET = 1e-11
 # The best weights depend on how far the cuts must hold. So they are found again if the bound is
 # less than this share of the radius that was expected.
 _SURPRISE = 1 / 8
+
+# In more variables than these, a search for weights takes many seconds.
+_QUICK_SIZE = 300
 
 Grounds: TypeAlias = Sample | Bracketed | Enclosure
 
@@ -73,10 +76,13 @@ def attempt(record: Record, call: Enclosed | Bracketed) -> Claim:
         worthwhile = faces  # the region's edge stands in for a sign
     else:
         worthwhile = not (record.expansion or (statement.monotone and statement.q is None))
+    if worthwhile and call.opposite:
+        claim = checked(record, center, from_opposites(record, call.opposite))
+        worthwhile = statement.size <= _QUICK_SIZE
     while worthwhile and claim.bound > statement.goal(center.x):
-        rows = enclosure(record, center, radius, faces=faces, latest=call.latest)
+        rows = enclosure(record, center, radius, faces=faces)
         claim = min(claim, other := checked(record, center, rows))
-        worthwhile, radius = other.bound < _SURPRISE * radius and not call.latest, other.bound
+        worthwhile, radius = other.bound < _SURPRISE * radius, other.bound
     return claim
 
 
@@ -102,7 +108,7 @@ def _assemble(record: Record, center: Sample, grounds: Grounds) -> proofs.FixedP
         samples = (
             [grounds.rising, grounds.falling] if isinstance(grounds, Bracketed) else grounds.samples
         )
-    if any(sample.index < 0 for sample in (center, *samples)):  # those are not values of f
+    if any(sample.number < 0 for sample in (center, *samples)):  # those are not values of f
         return None
     if isinstance(grounds, Sample):
         error = accuracy.error(grounds, record.distance(grounds)) + accuracy.hidden(grounds)

@@ -38,7 +38,9 @@ def remarks(record: Record, proof: FixedPointProof | None) -> str:
     if isinstance(proof, MonotoneProof) and proof.region is not None:
         text = "It assumes that f keeps to the bounds; no evaluation says otherwise. "
     text += _FINDINGS.get(record.findings.stability, "") + _noise(record)
-    error = 0.0 if proof is None else float(proof.errors.max())
+    error = record.accuracy.error(record.least)
+    if proof is not None and proof.errors.size:  # one from the region's faces alone has none
+        error = float(proof.errors.max())
     return f"{text}Each value of f is assumed to be right to {error:.1e}."
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cutplane.engine.search import Ended, Search
+from cutplane.engine.search import NO_EVALUATION, Ended, Search
 from cutplane.fixed_points import claims, messages
 from cutplane.fixed_points.claims import Claim
 from cutplane.fixed_points.methods.steps import Bracketed, Doubt, Enclosed, Reason, Steps
@@ -13,6 +13,8 @@ from cutplane.fixed_points.problem.consistency import Audit, Violation
 from cutplane.fixed_points.problem.record import Record
 from cutplane.status import Status, Verdict
 from cutplane.verification.fixed_point import FixedPointProof, judge
+
+_CALLS = (Enclosed, Bracketed)
 
 
 class Referee:
@@ -68,7 +70,7 @@ class Referee:
                 return end.value
             if record.count >= audit.due or isinstance(request, Doubt):
                 yield from audit.test_latest()
-            if isinstance(request, Enclosed | Bracketed) and not self._statement.residual_tol:
+            if isinstance(request, _CALLS) and not self._statement.residual_tol:
                 self._claim = min(claims.attempt(record, request), self.claim)
             # One evaluation tests nothing, so it takes two, or a measurement of the noise.
             if self._meets_tol() and (record.count > 1 or not record.accuracy.measured):
@@ -79,8 +81,8 @@ class Referee:
                 if not (math.isfinite(request.dot(request)) or np.isfinite(request).all()):
                     return Reason.STALLED
                 yield region.pull_in(request)
-            elif not isinstance(request, Enclosed | Bracketed | Doubt):
-                yield request
+            elif request is NO_EVALUATION:
+                yield NO_EVALUATION
 
     def _meets_tol(self) -> bool:
         claim, statement = self.claim, self._statement
@@ -128,6 +130,6 @@ class Referee:
 def moved(record: Record, claim: Claim) -> Claim:
     """`claim`, or what its grounds prove of a later point with a far smaller residual."""
     least = record.least
-    if least.index < claim.center.index or 2 * least.residual >= claim.center.residual:
+    if least.number < claim.center.number or 2 * least.residual >= claim.center.residual:
         return claim
     return claims.checked(record, least, claim.grounds)

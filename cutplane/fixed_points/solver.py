@@ -173,7 +173,8 @@ def fixed_point(
     Args:
         f: The map, called as ``f(x, *args)``. It returns the form that it is given. At a point
             that is not a plain step, NaN, ArithmeticError and ValueError mean "outside the domain".
-        x0: The start: a scalar, an array of any shape, or a dict of those; real or complex.
+        x0: The start: a scalar, an array of any shape, or a dict of those; real or complex. A
+            pandas Series or DataFrame keeps its labels. Other libraries' arrays become NumPy's.
         args: Further arguments of `f`.
         q: A factor in [0, 1] with ``‖f(x) − f(y)‖ ≤ q‖x − y‖``. With None the bound assumes
             q = 1, or in one variable only that `f` is continuous.

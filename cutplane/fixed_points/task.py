@@ -9,7 +9,7 @@ import numpy as np
 from cutplane.engine.search import Search, Task
 from cutplane.fixed_points import claims
 from cutplane.fixed_points.claims import Claim
-from cutplane.fixed_points.methods.steps import Enclosed
+from cutplane.fixed_points.methods.steps import Bracketed, Enclosed
 from cutplane.fixed_points.problem.record import Record
 from cutplane.fixed_points.problem.statement import Statement
 from cutplane.fixed_points.referee import Referee, moved
@@ -55,10 +55,12 @@ class FixedPointTask(Task[FixedPointResult]):
         return least.residual, self._referee.claim.bound, goal
 
     def evidence(self) -> Array | None:
-        """The points of the proof: its centre if that is one, then the others by their weight."""
+        """The points of the proof: its centre if that is one, then the others by weight."""
         proof = self._referee.claim.proof(self._record) or self._referee.residual_proof
-        if proof is None or (weights := getattr(proof, "weights", None)) is None:
-            return None if proof is None else proof.points
+        if proof is None or not proof.points.size:
+            return None
+        if (weights := getattr(proof, "weights", None)) is None:
+            return proof.points
         weight = weights[:, : len(proof.points)].sum(axis=0)
         weight[(proof.points == proof.x).all(axis=1)] = math.inf
         return proof.points[np.argsort(-weight, kind="stable")]
@@ -93,5 +95,7 @@ class FixedPointTask(Task[FixedPointResult]):
             radius = record.findings.radius
             reach = radius + self._statement.norm(least.x - outer.center)
             claim = min(claims.attempt(record, Enclosed(least, reach)), claim)
+        if (signs := record.findings.signs) is not None:
+            claim = claims.attempt(record, Bracketed(least, *signs))
         self._interim = record.revision, radius, (claim := moved(record, claim))
         return min(moved(record, self._referee.claim), claim)

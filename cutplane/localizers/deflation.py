@@ -9,7 +9,7 @@ from cutplane._checks import EPS
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.localizers.protocol import Localizer, Method
 from cutplane.numerics.subspace import Subspace
-from oracles.cut import Array, Cut, dense_rows
+from oracles.cut import Array, Cut, dense_rows, trusted_cut
 
 # This many of the latest cuts per dimension go to a deflated localizer; older ones are slack.
 _REPLAYED = 20
@@ -31,7 +31,7 @@ class Deflating:
     drift: float
     _inner: Localizer
     _rows: Array
-    _count: int
+    _new: list[Cut]
 
     def __init__(self, method: Method, start: Ellipsoid, subspace: Subspace | None = None) -> None:
         self._method, self._whole = method, subspace
@@ -52,12 +52,7 @@ class Deflating:
         return self._inner.empty
 
     def cut(self, cuts: Sequence[Cut]) -> None:
-        cuts = dense_rows(cuts, self._rows.shape[1] - 1)
-        for cut in cuts:
-            if self._count == len(self._rows):
-                self._rows = np.concatenate([self._rows, self._rows])
-            self._rows[self._count, :-1], self._rows[self._count, -1] = cut.normal, cut.offset
-            self._count += 1
+        self._new += (cuts := dense_rows(cuts, self._rows.shape[1] - 1))
         self._pass_on(cuts)
 
     def center(self) -> Array | None:
@@ -84,7 +79,7 @@ class Deflating:
 
     def recall(self, point: Array) -> bool:
         """Apply again a cut that `point` violates, if any: a localizer may forget its cuts."""
-        rows = self._rows[: self._count]
+        rows = self._all_rows()
         excess = rows[:, :-1] @ point - rows[:, -1]
         if excess.max(initial=0.0) <= 0:
             return False
@@ -111,19 +106,26 @@ class Deflating:
         self.deflations += lengths.size - kept
         self._earlier_restarts = self.restarts
         self._inner = self._method(_widened(np.zeros(kept), np.diag(lengths[:kept]), moved))
-        rows = self._rows[: self._count]
+        rows = self._all_rows()
         rows[:, -1] += moved * np.linalg.norm(rows[:, :-1], axis=1) + EPS * np.abs(rows[:, -1])
         self._pass_on([Cut(row[:-1], row[-1]) for row in rows[-_REPLAYED * kept :]])
         return True
 
     def _begin(self, start: Ellipsoid) -> None:
         self.subspace, self.drift = self._whole, 0.0
-        self._rows, self._count = np.empty((16, start.center.size + 1)), 0
+        self._rows, self._new = np.empty((0, start.center.size + 1)), []
         if self.subspace is not None:
             shadow = np.linalg.qr(start.factor.T @ self.subspace.basis).R.T
             margin = 1 + 4 * start.center.size * EPS
             start = Ellipsoid(self.subspace.project(start.center), margin * shadow)
         self._inner = self._method(start)
+
+    def _all_rows(self) -> Array:
+        """Every cut so far as its normal and its offset. They are stacked only when needed."""
+        if self._new:
+            normals, offsets = [cut.normal for cut in self._new], [cut.offset for cut in self._new]
+            self._rows, self._new = np.vstack([self._rows, np.column_stack([normals, offsets])]), []
+        return self._rows
 
     def _pass_on(self, cuts: Sequence[Cut]) -> None:
         if self.subspace is not None:
@@ -134,7 +136,10 @@ class Deflating:
                 sizes = sizes + np.linalg.norm(outer.center) + np.linalg.norm(outer.factor)
             unit = (origin.size + 2) * EPS
             cuts = [
-                Cut(a @ basis, b - a @ origin + (unit * (np.abs(a) @ sizes) + EPS * abs(b)))
+                trusted_cut(
+                    a.dot(basis),
+                    float(b - a.dot(origin) + (unit * np.abs(a).dot(sizes) + EPS * abs(b))),
+                )
                 for a, b in ((cut.normal, cut.offset) for cut in cuts)
             ]
         self._inner.cut(cuts)

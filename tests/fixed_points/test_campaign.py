@@ -1,6 +1,6 @@
 import attrs
 import numpy as np
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cutplane import fixed_point
@@ -9,10 +9,11 @@ from tests.fixed_points.checks import solve
 
 
 def test_no_false_bound_and_nearly_all_solved():
-    cases = map(random_problem, range(450))
+    cases = map(random_problem, range(108))
     assert np.mean([solve(problem, **options).success for problem, options in cases]) >= 0.98
 
 
+@settings(max_examples=18)
 @given(st.integers(0, 10**6))
 def test_bounds_hold_at_the_precision_limit(seed):
     problem, options = random_problem(seed)

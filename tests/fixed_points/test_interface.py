@@ -244,6 +244,14 @@ def test_a_checkpoint_resumes_the_same_run(method, tmp_path):
         fixed_point(half, **options, checkpoint=tmp_path / "log")
 
 
+@pytest.mark.parametrize(
+    "options", [{}, {"q": 0.5}, {"monotone": True}, {"residual_tol": 1e-9}, {"noise": 1e-12}]
+)
+def test_a_success_says_what_error_it_assumed(options):
+    result = fixed_point(half, np.zeros(2), **options)
+    assert f"right to {result.proof.errors.max():.1e}" in result.message
+
+
 def test_only_progress_prints(capsys):
     fixed_point(np.cos, 1)
     assert capsys.readouterr() == ("", "")

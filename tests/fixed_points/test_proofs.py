@@ -126,15 +126,14 @@ def test_a_lying_method_gives_no_false_bound(seed):
 def test_a_lying_prover_gives_no_false_bound(seed):
     rng, honest = np.random.default_rng(seed), claims.enclosure
 
-    def enclosure(record, center, radius, faces, latest):
+    def enclosure(record, center, radius, faces):
         samples = record.latest(record.count)
         invented = Enclosure(samples, rng.random((2 * center.x.size, len(samples))))
         true = honest(record, center, radius, faces=True) or invented
+        forged = [*samples, record.sample(center.x, center.x)]
         lies = {
             "weights": true.weights * rng.choice([0, 1e-3, 0.5, -1, np.nan]),
-            "samples": rng.choice(
-                [*samples, record.sample(center.x, center.x)], len(true.samples)
-            ).tolist(),
+            "samples": [forged[i] for i in rng.integers(len(forged), size=len(true.samples))],
             "faces": None if true.faces is None else -true.faces,
             "tangents": None if true.tangents is None else 1e-6 * true.tangents,
         }
@@ -162,7 +161,10 @@ PICKLED = {
     "inscribed": (family("fold", 2), {"method": "inscribed"}),
     "circumscribed": (family("fold", 2), {"q": 1 - 1e-6, "method": "circumscribed"}),
     "sign change": (family("tanh", 1), {}),
-    "bracket": (iterations.shortest_paths(1, 20), {"norm": np.inf, "monotone": True}),
+    "bracket": (
+        iterations.shortest_paths(1, 20),
+        {"max_evals": 60, "norm": np.inf, "monotone": True},
+    ),
     "guard": (iterations.riccati(17)[0], {"residual_tol": 1e-9}),
 }
 
@@ -200,6 +202,6 @@ def test_a_resumed_run_repeats_what_its_proof_rests_on(tmp_path):
     first = fixed_point(lambda x, c: x / 2 + c, args=1.0, **options)
     again = fixed_point(lambda x, c: x / 2 + c, args=1.0, **options)
     assert again.success
-    assert len(first.proof.points) <= again.nfev < first.nfev
+    assert 3 <= again.nfev < first.nfev
     with pytest.raises(ValueError, match="args"):
         fixed_point(lambda x, c: x / 2 + c, args=2.0, **options)

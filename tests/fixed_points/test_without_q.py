@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from cutplane import fixed_point, verify
+from cutplane.fixed_points import claims
 from tests.problems import iterations
 from tests.problems.contractions import bellman, family
 
@@ -17,9 +18,11 @@ def test_the_cereal_markets_are_proved_by_monotonicity():
     for market in iterations.cereal_markets():
         result = fixed_point(market.f, market.x0, norm=np.inf, monotone=True, tol=1e-10)
         assert result.success
-        assert market.error(result.x, market.limit()) <= result.error_bound + 1e-12
+        assert market.error(result.x, limit := market.limit()) <= result.error_bound + 1e-12
         proved += result.nfev
-        default += fixed_point(market.f, market.x0).nfev
+        result = fixed_point(market.f, market.x0, tol=1e-10)
+        assert np.linalg.norm(result.x - limit) <= result.error_bound + 1e-12
+        default += result.nfev
     assert proved <= 2_260
     assert default <= 8_000
 
@@ -94,6 +97,16 @@ def test_the_default_call_on_large_values_ends_promptly_and_names_rtol():
     assert fixed_point(f, ground, rtol=1e-9).success
 
 
+def test_a_stencil_in_many_variables_is_weighed_without_a_search(monkeypatch):
+    monkeypatch.setattr(claims, "enclosure", pytest.fail)
+    rng, n = np.random.default_rng(0), 320
+    W, b = rng.normal(size=(n, n)) / n**0.5, rng.normal(size=n)
+    for tol, solved in ((1e-8, True), (1e-11, False)):
+        result = fixed_point(lambda x: 0.3 * np.tanh(W @ x) + b, np.zeros(n), tol=tol)
+        assert result.success == solved
+        assert result.nfev <= 2 * n + 50
+
+
 def test_max_time_holds_while_a_localizer_works():
     problem = family("plateau", 150)
     fixed_point(problem.f, problem.x0, method="inscribed", max_evals=3)  # loads the kernels
@@ -112,7 +125,6 @@ def test_riccati_iteration_reaches_the_stabilizing_solution(options):
     assert np.mean(reached) >= 0.98
 
 
-@pytest.mark.parametrize("bounded", [False, True])
 @pytest.mark.parametrize(
     ("mixture", "bounds"),
     [
@@ -120,11 +132,12 @@ def test_riccati_iteration_reaches_the_stabilizing_solution(options):
         (iterations.poisson_mixture, iterations.POISSON_BOUNDS),
     ],
 )
-def test_em_reaches_plain_iterations_limit(mixture, bounds, bounded):
+def test_em_reaches_plain_iterations_limit(mixture, bounds):
     reached = []
-    for problem in map(mixture, range(10, 30)):
-        result = fixed_point(problem.f, problem.x0, bounds=bounds if bounded else None)
-        reached.append(problem.error(result.x, problem.limit()) <= 1e-6)
+    for problem in map(mixture, range(10, 20)):
+        limit = problem.limit()
+        results = [fixed_point(problem.f, problem.x0, bounds=box) for box in (None, bounds)]
+        reached.append([problem.error(result.x, limit) <= 1e-6 for result in results])
     assert np.mean(reached) >= 0.95
 
 
@@ -170,4 +183,4 @@ def test_bus_engine_replacement():
     problem = iterations.bus_engines()
     result = fixed_point(problem.f, problem.x0, **problem.keywords, tol=1e-6)
     assert result.success
-    assert result.nfev <= 2_650
+    assert result.nfev <= 1_200

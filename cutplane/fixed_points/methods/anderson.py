@@ -98,6 +98,9 @@ class Anderson:
             return last.target
         if distance > self._trust:
             correction *= self._trust / distance
+        # The step combines images, so it keeps what f keeps, such as a mass. Clipping would not.
+        if (share := self._statement.region.room(last.target, -correction)) < 1:
+            correction, self._forecast = share * correction, math.inf
         return self._statement.region.pull_in(last.target - correction)
 
     def _move_to(self, sample: Sample) -> None:

@@ -106,7 +106,9 @@ def _close_in(record: Record, signs: Signs, secant: bool) -> Steps[Reason | None
             record.least = best
             return Reason.JUMP
         # A jump changes the sign too, so a narrow bracket counts only with a small residual.
-        narrow = narrow and best.residual <= max(2 * (high - low) * unit, goal)
+        continuous = best.residual <= max(2 * (high - low) * unit, goal)
+        record.findings.signs = _rising_first(signs.ends) if continuous else None
+        narrow = narrow and continuous
         if tight or (narrow and interpolated):
             yield from _offer(record, signs, best)
         if tight:
@@ -159,7 +161,11 @@ def _offer(record: Record, signs: Signs, center: Sample) -> Steps[None]:
         (x0, g0), (x1, g1) = map(_step, signs.ends)
         repels = record.statement.q is None and (g0 < 0 or (g1 - g0) / (x1 - x0) < -2.001)
         record.findings.stability = Stability.REPELS if repels else None
-        yield Bracketed(center, *(signs.ends if g0 > 0 else signs.ends[::-1]))
+        yield Bracketed(center, *_rising_first(signs.ends))
+
+
+def _rising_first(ends: tuple[Sample, Sample]) -> tuple[Sample, Sample]:
+    return ends if _step(ends[0])[1] > 0 else (ends[1], ends[0])
 
 
 def _evaluate(record: Record, x: float) -> Search[Sample]:

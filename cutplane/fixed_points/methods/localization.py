@@ -74,7 +74,7 @@ def _cut(
     `DONE` means that the starting set must change, because it is too small or the errors are.
     """
     statement, revision, began = record.statement, record.revision, record.count
-    slack, offered = 1.0 if anderson is None else _TIGHTER, math.inf
+    slack, offered, tried = 1.0 if anderson is None else _TIGHTER, math.inf, math.inf
     evaluate = _evaluator(record, left, anderson)
 
     def epsilon() -> float:
@@ -85,9 +85,8 @@ def _cut(
             return Reason.NON_FINITE
         if record.revision != revision or not starts.has_room(left.localizer):
             return Reason.DONE
-        return Reason.STALLED if left.has_stalled(statement.goal(record.least.x)) else None
+        return Reason.STALLED if left.has_stalled() else None
 
-    tried = math.inf
     while True:
         steps = huang_sikorski(record, left, epsilon, evaluate, deflate=deflate)
         small = yield from until(steps, interruption)
@@ -127,7 +126,7 @@ def _evaluator(
         guess = None if anderson is None or wait > 0 else _guess(left, anderson, center)
         side = -side if shallow else side
         point = center + side * _aside(left) if shallow else center
-        sample = yield from record.evaluate(point := pull_in(point if guess is None else guess))
+        sample = yield from record.evaluate(point if guess is None else guess)
         if anderson is not None:
             anderson.learn(sample)
             wait -= 1
@@ -136,7 +135,8 @@ def _evaluator(
         if sample.residual == math.inf:
             return []
         cuts = left.cuts(sample)
-        shallow = guess is None and left.is_too_shallow(cuts, center) and (sample.x == point).all()
+        shallow = guess is None and left.is_too_shallow(cuts, center)
+        shallow = shallow and np.array_equal(sample.x, pull_in(point))
         left.futile += shallow
         return cuts
 

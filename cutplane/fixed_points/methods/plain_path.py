@@ -46,6 +46,7 @@ class PlainPath:
     Attributes:
         anchor: The latest evaluation on it.
         sought: Whether its limit is the answer wanted, and not just any fixed point.
+        leaps: The evaluations spent on following it, after fast steps were misled.
     """
 
     def __init__(self, record: Record, start: Sample) -> None:
@@ -53,13 +54,15 @@ class PlainPath:
         self._record, self.anchor, self.sought = record, start, statement.q is None
         self._entrywise = statement.monotone or statement.norm.order != 2
         self._credit, self._fast_pace = float(_HEAD_START), Pace()
-        self._leaps, self._leaping_pace = 0, Pace()
+        self.leaps, self._leaping_pace = 0, Pace()
 
-    def rounds(self, one_round: Callable[[Anderson], Steps[Reason]]) -> Steps[Reason]:
-        """Run `one_round` with fresh secants from the anchor, again whenever it is left behind."""
+    def rounds(
+        self, one_round: Callable[[Anderson], Steps[Reason]], first: Anderson | None = None
+    ) -> Steps[Reason]:
+        """Run `one_round` on `first`, then on fresh secants from the anchor while it asks to."""
         record, depth, best = self._record, _DEPTH, self.anchor
         while True:
-            reason = yield from one_round(Anderson(record, self.anchor))
+            reason, first = (yield from one_round(first or Anderson(record, self.anchor))), None
             if reason is Reason.MISLED:
                 best = min(best, record.least, key=lambda sample: sample.residual)
                 record.least, record.findings.stability = self.anchor, None
@@ -77,7 +80,7 @@ class PlainPath:
     def beside(self, anderson: Anderson) -> Steps[Reason]:
         """Fast steps until they end or are `MISLED`. `DONE` means that plain ones overtook."""
         record, pace = self._record, anderson.descent.pace
-        fast, reversals = accelerated(record, anderson, record.evaluate), self._leaps // _TURN
+        fast, reversals = accelerated(record, anderson, record.evaluate), self.leaps // _TURN
         while True:
             try:
                 point = next(fast)
@@ -92,7 +95,7 @@ class PlainPath:
                     yield Doubt()
                     reversals -= record.expansion is not None
                 if record.expansion and (
-                    reversals < 0 or pace.idle > max(_PATIENCE, self._leaps // 2)
+                    reversals < 0 or pace.idle > max(_PATIENCE, self.leaps // 2)
                 ):
                     return Reason.MISLED
             sample = yield from record.evaluate(point)
@@ -132,7 +135,7 @@ class PlainPath:
     def _follow(self, depth: float) -> Steps[Reason]:
         """Move the anchor on by checked leaps, for one turn."""
         record, pace = self._record, self._leaping_pace
-        began, turn = record.count, self._leaps + _TURN
+        began, turn = record.count, self.leaps + _TURN
 
         def reached(sample: Sample) -> None:
             self.anchor = sample
@@ -143,7 +146,7 @@ class PlainPath:
             return record.count - began >= turn or pace.idle >= _GIVE_UP
 
         reason = yield from until(squarem(record, self.anchor, depth, reached), over)
-        self._leaps += record.count - began
+        self.leaps += record.count - began
         return reason or (Reason.DIVERGED if pace.idle >= _GIVE_UP else Reason.DONE)
 
 

@@ -124,16 +124,18 @@ class Remainder:
         if flat and self.localizer.deflate(thinness, leverage):
             self._watch_afresh()
 
-    def has_stalled(self, goal: float) -> bool:
+    def has_stalled(self) -> bool:
         """True after `patience` futile cuts, or far too long without progress.
 
         Central cuts take a factor e off the volume in 2n steps, and a box restart gives back what
         some 20n steps have gained. Near rounding, cuts still gain now and then, which is worth
         waiting for just short of the goal.
         """
-        times = 4 if goal < self.radius < 2 * goal else 1
-        idle = self._steps - self._last_gain
-        return self.futile > times * self.patience or idle > times * 50 * (self._size + 1)
+        idle = (self._steps - self._last_gain) / (50 * (self._size + 1))
+        if (waited := max(self.futile / self.patience, idle)) <= 1:
+            return False
+        goal = self._record.statement.goal(self._record.least.x)
+        return waited > 4 or not goal < self.radius < 2 * goal
 
     def _watch_afresh(self) -> None:
         self._narrowing, self._shrinking = Pace(0.7), Pace(math.exp(-1 / self._size))

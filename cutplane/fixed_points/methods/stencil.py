@@ -17,19 +17,21 @@ _CORRECTIONS, _AWAY = 4, 4.0
 # Opposite points whose steps fail to cancel by this share have a kink between them.
 _KINK = 0.1
 
-# In more variables than these, the arithmetic of a proof takes seconds.
-_QUICK_SIZE = 300
+# A smooth map's cuts still close around the centre with this share of the safe arm.
+_SHORTEST_SHARE = 0.1
 
 
 def arm_length(record: Record, center: Sample, gain: float) -> float:
     """How far out the points should be; 0 while the residual should fall further."""
-    # Shorter arms would drown in the residual, and longer ones would prove too wide a box.
+    # Shorter arms may be lost in the residual, and longer ones would prove too wide a box.
     spread = 4 * math.sqrt(center.x.size) * gain
     shortest = spread * (center.residual + record.accuracy.error(center))
     longest = record.statement.goal(center.x) / spread
     if 10 * shortest > longest and center.residual > 2 * record.accuracy.jitter(center):
         return 0.0
-    return max(math.sqrt(shortest) * math.sqrt(longest), 2 * shortest)
+    # If no arm is likely to meet the goal, a safe one gives some bound.
+    arm = math.sqrt(shortest) * math.sqrt(longest)
+    return arm if arm >= _SHORTEST_SHARE * shortest else 2 * shortest
 
 
 def stencil(record: Record, center: Sample, arm: float, gain: float) -> Steps[float]:
@@ -40,36 +42,32 @@ def stencil(record: Record, center: Sample, arm: float, gain: float) -> Steps[fl
     """
     norm, region, n = record.statement.norm, record.statement.region, center.x.size
     assert isinstance(norm, InnerProductNorm)
-    arms, steps, began = arm * norm.unit_ball(n).T, np.full((2, n, n), np.nan), record.count
+    arms, steps, samples = arm * norm.unit_ball(n).T, np.full((2, n, n), np.nan), []
     for side, axis in np.ndindex(2, n):
         point = center.x - arms[axis] if side else center.x + arms[axis]
         if region.pull_in(point) is point:
-            sample = yield from record.insist(point, arm / 4)
+            samples.append(sample := (yield from record.insist(point, arm / 4)))
             if record.expansion or not sample.finite:
                 return math.inf
             steps[side, axis] = sample.fx - sample.x
-    # Earlier cuts may help, but they spoil the symmetry that makes the weights quick to find.
+    ahead, behind = steps - (center.fx - center.x)
+    kinked = not length((ahead + behind).ravel()) <= _KINK * length((ahead - behind).ravel()) / 2
     yield Doubt()
-    yield Enclosed(
-        center, arm * math.sqrt(n) * gain, record.count - began if n > _QUICK_SIZE else 0
-    )
+    yield Enclosed(center, arm * math.sqrt(n) * gain, () if kinked else samples)
     if record.expansion:
         return math.inf
-    return (yield from _look_along_flattest(record, center, arms, steps))
+    return (yield from _look_along_flattest(record, center, arms, steps, kinked))
 
 
 def _look_along_flattest(
-    record: Record, center: Sample, arms: Array, steps: Array
+    record: Record, center: Sample, arms: Array, steps: Array, kinked: bool
 ) -> Search[float]:
     """Go out where the residual changes least, and let chord steps cancel the rest of it."""
     statement, accuracy, n = record.statement, record.accuracy, center.x.size
     record.findings.stability = Stability.ORDINARY
     attainable, arm = n * n * accuracy.error(center) / 8, statement.norm(arms[0])
-    ahead, behind = steps - (center.fx - center.x)
-    slopes = (ahead - behind) / 2
-    if not np.isfinite(slopes).all():
+    if not np.isfinite(slopes := (steps[0] - steps[1]) / 2).all():
         return attainable
-    kinked = not length((ahead + behind).ravel()) <= _KINK * length(slopes.ravel())
     left, values, right = np.linalg.svd(slopes)
     error = accuracy.jitter(center)
     steep = values > max(4 * error * math.sqrt(n), values[-1])

@@ -1,6 +1,6 @@
 """What a method yields, how it ends, and how it is paused from outside."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from enum import Enum, auto
 from typing import Generic, TypeAlias, TypeVar
 
@@ -30,12 +30,12 @@ class Reason(Enum):
 class Enclosed:
     """A proof is likely: the cuts seem to hold a fixed point within `radius` of `center`.
 
-    If `latest` is given, so many of the last evaluations should be enough for it.
+    `opposite` may hold 2n evaluations, of which the last n mirror the first n in `center`.
     """
 
     center: Sample
     radius: float
-    latest: int = 0
+    opposite: Sequence[Sample] = ()
 
 
 @attrs.frozen(eq=False)

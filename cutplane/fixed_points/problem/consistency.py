@@ -15,11 +15,15 @@ from cutplane.fixed_points.problem.record import Record
 from cutplane.fixed_points.problem.sample import Sample
 from oracles.cut import Array
 
-# A new evaluation is compared with this many of the latest, or as many as fit in so many numbers.
-_COMPARED, _COMPARED_NUMBERS = 48, 16_000
+# A block is compared with itself and with this many evaluations before it. Both are cut down to
+# what fits in so many numbers.
+_COMPARED, _COMPARED_NUMBERS = 32, 8_000
 
-# Blocks double from the first size to the last, so a false statement at most doubles a short run.
-_FIRST_BLOCK, _LAST_BLOCK = 4, 32
+# The pairs that are worked on at once hold this many numbers, which fit the processor's cache.
+_BLOCK_NUMBERS = 32_000
+
+# Blocks double from this size, so a false statement at most doubles a short run.
+_FIRST_BLOCK = 4
 
 # An excess of up to this many times the usual rounding needs no other explanation.
 _ROUNDINGS = 1_000
@@ -80,7 +84,7 @@ class Audit:
     def __init__(self, record: Record) -> None:
         self._record = record
         self._ray: Ray | None = None  # one that a doubt called for, perhaps far from the answer
-        self._window = min(_COMPARED, _COMPARED_NUMBERS // record.statement.size + 3)
+        self._window = min(_COMPARED, _COMPARED_NUMBERS // record.statement.size + 2)
         self._schedule()
 
     def test_latest(self) -> Search[None]:
@@ -114,7 +118,7 @@ class Audit:
 
     def _schedule(self) -> None:
         tested = self._record.tested
-        self.due = tested + min(max(tested, _FIRST_BLOCK), _LAST_BLOCK, self._window - 2)
+        self.due = tested + min(max(tested, _FIRST_BLOCK), self._window - 1)
 
     def _resolve(self, new: list[Sample], others: list[Sample]) -> Search[None]:
         record, accuracy = self._record, self._record.accuracy
@@ -181,10 +185,9 @@ def _differences(
 ) -> Iterator[tuple[Sequence[Sample], Array, Array]]:
     """Some of `new`, with a row of Δx and of Δf for each of their pairs with some of `others`."""
     n = new[0].x.size
-    rows = _COMPARED_NUMBERS // n + 1
+    rows = _BLOCK_NUMBERS // n + 1
     for first in range(0, len(others), rows):
-        block = others[first : first + rows]
-        points, images = _columns(block)
+        points, images = _columns(block := others[first : first + rows])
         for start in range(0, len(new), count := rows // len(block)):
             x, fx = _columns(samples := new[start : start + count])
             moves, changes = points[:, None] - x[:, :, None], images[:, None] - fx[:, :, None]

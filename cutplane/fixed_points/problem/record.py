@@ -40,11 +40,13 @@ class Findings:
 
     Attributes:
         stability: None until it has been looked into.
+        signs: In one variable, the latest evaluations at which f(x) − x points up and down.
         localizer, outer, radius: The latest localizer, and its outer ellipsoid and that one's
             radius in the problem's norm, as last measured.
     """
 
     stability: Stability | None = None
+    signs: tuple[Sample, Sample] | None = None
     localizer: Deflating | None = None
     outer: Ellipsoid | None = None
     radius: float = math.inf
@@ -83,17 +85,17 @@ class Record:
             if self._norm(self.last.x - x) <= slack:
                 return self.last
 
-    def sample(self, x: Array, fx: Array, index: int = -1) -> Sample:
+    def sample(self, x: Array, fx: Array, number: int = -1) -> Sample:
         """`fx` as the value at `x` of some map. It takes both arrays for its own."""
         norm = self._norm
         x.setflags(write=False)
         fx.setflags(write=False)
         residual, size = norm(fx - x), max(norm.envelope(x), norm.envelope(fx))
         if not residual + size < math.inf:
-            return Sample(index, x, fx, math.inf, math.inf, x, math.inf)
+            return Sample(number, x, fx, math.inf, math.inf, x, math.inf)
         target = self._region.pull_in(fx)
         move = residual if target is fx else norm(target - x)
-        return Sample(index, x, fx, residual, size, target, move)
+        return Sample(number, x, fx, residual, size, target, move)
 
     def add(self, x: Array, answer: np.ndarray) -> None:
         """Take a value of f, in the precision in which it came."""

@@ -57,6 +57,14 @@ class Region:
                 return inside
         return self.start
 
+    def room(self, x: Array, step: Array) -> float:
+        """The share of `step` that can be taken from `x` within the box, up to 1."""
+        if self.box is None:
+            return 1.0
+        slack = np.where(step > 0, self.box[1], self.box[0]) - x
+        blocked = np.abs(step) > np.abs(slack)
+        return float((slack[blocked] / step[blocked]).min(initial=1.0))
+
     def gap(self, x: Array) -> float:
         """A lower bound on the Euclidean distance from `x` to the region."""
         gap = length(x - self.center) * (1 - self._rounding) - self.radius

@@ -1,25 +1,23 @@
 """One evaluation of a map."""
 
 import math
-
-import attrs
+from typing import NamedTuple
 
 from oracles.cut import Array
 
 
-@attrs.frozen(eq=False)
-class Sample:
+class Sample(NamedTuple):
     """A point and its image. Its arrays are read-only.
 
     Attributes:
-        index: Its place in the record, or -1 if it belongs to a map that a method derived from f.
+        number: Its place in the record, or -1 if it belongs to a map that a method derived from f.
         residual: ‖fx − x‖, or inf where the map has no finite value.
         size: The larger of ‖x‖ and ‖fx‖.
         target: `fx` pulled into the region, so that plain steps have a limit to converge to.
         move: ‖target − x‖.
     """
 
-    index: int
+    number: int
     x: Array
     fx: Array
     residual: float

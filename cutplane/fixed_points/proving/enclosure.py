@@ -4,6 +4,8 @@ A linear program for each of the box's 2n faces would give the best weights. Her
 factorization serves them all, at a centre where the rows balance.
 """
 
+from collections.abc import Sequence
+
 import attrs
 import numpy as np
 
@@ -31,6 +33,9 @@ _BALANCED = 1.3
 # Rows with less than this share of the mean weight are left out of the proof.
 _LIGHT = 0.1
 
+# Projections end when they miss by this share. What is left is then corrected in one step.
+_MISSED = 1e-3
+
 _STEP_SHARES = np.array([0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.7])
 
 
@@ -47,15 +52,12 @@ class Enclosure:
 
 
 def enclosure(
-    record: Record, center: Sample, radius: float, *, faces: bool = False, latest: int = 0
+    record: Record, center: Sample, radius: float, *, faces: bool = False
 ) -> Enclosure | None:
-    """Rows that close around `center`, within about `radius`. They may be the region's `faces`.
-
-    If `latest` is given, only so many of the last evaluations are considered.
-    """
+    """Rows that close around `center`, within about `radius`. They may be the region's `faces`."""
     n, norm = record.statement.size, record.statement.norm
     most = int(min(6 * n * n + 12 * n + 50, max(_MOST_WORK / n**2, 3 * n)))
-    samples = record.latest(min(most, latest) if latest > 0 else most)
+    samples = record.latest(most)
     if not (samples and isinstance(norm, InnerProductNorm) and 0 < radius < np.inf):
         return None
     cuts = _Cuts.of(record, samples, center)
@@ -86,6 +88,28 @@ def enclosure(
     if limits.any():
         suggestion = attrs.evolve(suggestion, faces=normals[limits], on_ball=on_ball[limits])
     return suggestion
+
+
+def from_opposites(record: Record, samples: Sequence[Sample]) -> Enclosure | None:
+    """Weights for n pairs of cuts that face each other, as those of a smooth map's stencil do.
+
+    One inverse gives signed weights, and each goes to the row of its pair that makes it positive.
+    """
+    norm, n = record.statement.norm, record.statement.size
+    steps = np.array([sample.x - sample.fx for sample in samples])
+    errors = np.array([record.accuracy.error(sample) for sample in samples])
+    scales = norm.of_rows(steps) + errors
+    rows = norm.whiten(steps) / scales[:, None]
+    try:
+        inverse = np.linalg.inv((rows[:n] - rows[n:]) / 2)
+    except np.linalg.LinAlgError:
+        return None
+    up, down = np.maximum(inverse, 0), np.maximum(-inverse, 0)
+    weights = np.block([[up, down], [down, up]])
+    # The checker needs less than 1 here, and takes far longer to find out.
+    missed = np.linalg.norm((up + down) @ (rows[:n] + rows[n:]) / 2, axis=1)
+    slack = np.linalg.norm(missed + weights[:n] @ (errors / scales))
+    return Enclosure(list(samples), weights) if slack < 1 else None
 
 
 @attrs.frozen(eq=False)
@@ -154,11 +178,11 @@ def box_weights(A: Array, b: Array) -> Array | None:
     targets = np.vstack([inverse := np.linalg.inv(R), -inverse])
     # The least μ ≥ 0 with μ @ Q = targets is the positive part of some y @ Q.T. About half of the
     # rows are positive, so twice what is missed is about Newton's step for y.
-    signed = 2 * targets @ Q.T
+    signed, largest = 2 * targets @ Q.T, np.abs(inverse).max()
     for _ in range(_PROJECTIONS):
         μ = np.maximum(signed, 0)
         correction = (missed := targets - μ @ Q) @ Q.T
-        if np.abs(missed).max() < 1e-6 * np.abs(targets).max():
+        if np.abs(missed).max() < _MISSED * largest:
             break
         signed += 1.9 * correction
     μ += correction
