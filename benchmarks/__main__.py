@@ -15,6 +15,7 @@ USUAL = (
     "decomposition",
     "fixed_points",
     "iterations",
+    "economics",
     "conic",
     "ellipsoids",
     "papers",

@@ -130,17 +130,9 @@ def workloads() -> Iterator[list[object]]:
     yield ["ours over (1.5 × plain + 25), at worst", "", max(ours / (1.5 * peers[0] + 25)), "", ""]
 
 
-def cereal() -> Iterator[list[object]]:
-    markets = iterations.cereal_markets()
-    for options in ({"norm": np.inf, "monotone": True, "tol": 1e-10}, {}):
-        results = [fixed_point(market.f, market.x0, **options) for market in markets]
-        yield [str(options), sum(r.nfev for r in results), sum(r.success for r in results)]
-
-
 def main() -> None:
     print_table(
         f"Evaluations to a true error of {ERROR:g}: the geometric mean over {len(SEEDS)} problems",
         ["iteration", "cutplane", "plain", "SQUAREM", "Anderson"],
         workloads(),
     )
-    print_table("Nevo's 94 cereal markets", ["keywords", "evaluations", "proved"], cereal())
