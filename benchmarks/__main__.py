@@ -11,6 +11,7 @@ from unittest import SkipTest
 USUAL = (
     "minimization",
     "large",
+    "separation",
     "bundle",
     "decomposition",
     "fixed_points",

@@ -93,20 +93,6 @@ def _calls() -> Iterator[tuple]:
             yield "those twelve", "", *total.tolist()
 
 
-def _kinds() -> Iterator[tuple]:
-    sizes, everything = (4, 10, 20, 40), []
-    for name, make in fitting.KINKED.items():
-        cells, shares = [], []
-        for n in sizes:
-            problems = [convex.Problem(make(n, seed), np.zeros(n), np.nan) for seed in range(4)]
-            calls = np.array([[_ours(each), _ours(each, "inscribed")] for each in problems])
-            cells.append("{:.0f} / {:.0f}".format(*calls.mean(axis=0)))
-            shares += list(calls[:, 0] / calls[:, 1])
-        everything += shares
-        yield name, *cells, statistics.geometric_mean(shares), max(shares)
-    yield "all", *[""] * len(sizes), statistics.geometric_mean(everything), max(everything)
-
-
 def _lbfgsb(loss: Callable, n: int, best: float) -> None:
     def stopping(x: np.ndarray) -> tuple[float, np.ndarray]:
         value, slope = loss(x)
@@ -134,11 +120,6 @@ def classic() -> None:
     print_table("Calls to a proved 1e-6", ["problem", "n", "default", "with a radius"], _calls())
 
 
-def kinds() -> None:
-    header = ["kind", "n = 4", "n = 10", "n = 20", "n = 40", "mean ratio", "worst ratio"]
-    print_table('Calls of "auto" / calls of "inscribed"', header, _kinds())
-
-
 def smooth() -> None:
     header = ["n", "spread", "calls", "with a radius", "L-BFGS-B's calls", "ms", "L-BFGS-B's ms"]
     with threadpool_limits(1):
@@ -156,7 +137,7 @@ def ellalgo() -> None:
     )
 
 
-TABLES = (classic, kinds, smooth, ellalgo)
+TABLES = (classic, smooth, ellalgo)
 
 
 def main() -> None:
