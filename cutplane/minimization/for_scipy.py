@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import attrs
@@ -89,8 +90,8 @@ def scipy_method(
     """Pass this as ``method=`` to `scipy.optimize.minimize`.
 
     `options` takes the keywords of `minimize`, and SciPy's `maxfev`, `maxiter` and `disp`. An
-    iteration is one cut, which costs 2n + 1 evaluations without `jac`. Hessians are ignored, and
-    other options draw a warning.
+    iteration is one cut, which costs 2n + 1 evaluations without `jac`, and `callback` is called
+    after each. Hessians are ignored, and other options draw a warning.
 
     Returns an `OptimizeResult` with the fields of a `MinimizeResult`. Its `jac` is a subgradient
     at `x`, or NaN if none is known. Its `status` is an integer, 0 for a success, that also
@@ -107,8 +108,16 @@ def scipy_method(
     differences = not callable(jac) and (isinstance(jac, str) or not jac)
     cost = 2 * np.size(x0) + 1 if differences else 1
     options.setdefault("max_evals", _budget(maxiter, maxfev, cost))
-    options |= {"jac": jac, "callback": None if callback is None else _adapted(callback, cost)}
-    result = minimize(fun, x0, args, **options)
+    report = None if callback is None else _adapted(callback, cost)
+
+    def after_step(result: MinimizeResult) -> None:
+        if report and result.nit % cost == 0:
+            report(result)
+
+    result = minimize(fun, x0, args, jac=jac, callback=report and after_step, **options)
+    if report and result.nit % cost:  # the last iteration was cut short
+        with suppress(StopIteration):
+            report(result)
     if disp:
         print(result)
     return _converted(result, cost)

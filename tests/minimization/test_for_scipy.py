@@ -67,6 +67,28 @@ def test_any_callable_is_a_callback_and_cannot_spoil_the_answer():
     assert solve(callback=max).success
 
 
+@pytest.mark.parametrize("options", [{}, {"maxiter": 3}, {"maxfev": 17}])
+@pytest.mark.parametrize("jac", [None, True])
+def test_the_callback_comes_once_an_iteration_and_ends_with_the_answer(jac, options):
+    fun, seen = kinked if jac else lambda x: kinked(x)[0], []
+    result = solve(fun, jac=jac, callback=seen.append, options=options)
+    assert len(seen) == result.nit
+    np.testing.assert_array_equal(seen[-1], result.x)
+
+
+@pytest.mark.parametrize(("maxfev", "status", "calls"), [(100, "stopped", 7), (4, "max_evals", 4)])
+def test_a_callback_that_stops_the_run_is_not_called_again(maxfev, status, calls):
+    seen = []
+
+    def stop(intermediate_result):
+        seen.append(intermediate_result.nit)
+        raise StopIteration
+
+    result = solve(lambda x: kinked(x)[0], jac=None, callback=stop, options={"maxfev": maxfev})
+    assert (result.status, seen) == (status, [1])
+    assert result.nfev <= calls
+
+
 @pytest.mark.parametrize("wrong", [{"callback": 0}, {"maxiter": -1}, {"maxfev": "9"}])
 def test_wrong_settings_are_named(wrong):
     with pytest.raises((TypeError, ValueError), match=next(iter(wrong))):
