@@ -161,7 +161,7 @@ class Interval:
         ar, other = self.arithmetic, self.arithmetic(other)
         times = np.matmul if ar.unit else rationals.product
         terms, left, right = self.mid.shape[-1], abs(self.mid), _plus(abs(other.mid), other._rad)
-        # Higham (2002), eq. 3.13, for any order of summation.
+        # This holds for any order of summation (Higham, 2002).
         rad = times(left, right) * (terms * ar.unit) + terms * ar.tiny if ar.unit else None
         if other._rad is not None:
             rad = _plus(rad, times(left, other._rad))

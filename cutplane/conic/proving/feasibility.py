@@ -76,7 +76,7 @@ def restored(known: Record, x: Array) -> Iterator[Array]:
 def _least_distance(rows: Array, unit: float) -> tuple[Array, Array | None]:
     """Weights on the `rows`, and the shortest d with ``rows @ (d, 1) >= 0`` if it is near `unit`.
 
-    Lawson and Hanson (1974), chapter 23: what their fit leaves over points along (d, 1).
+    As in Lawson and Hanson (1974), what the fit leaves over points along (d, 1).
     """
     if not unit:
         return np.zeros(len(rows)), np.zeros(rows.shape[1] - 1)

@@ -84,7 +84,7 @@ def _least_shift(matrix: Array, error: Array, units: Array) -> float:
 def _doubt(matrix: Array, distance: float) -> float:
     """How far a Cholesky factorization that runs to its end can be from exact.
 
-    That is k + 1 roundings of the trace (Higham, 2002, Theorem 10.3). The rest covers the
+    That is k + 1 roundings of the trace (Higham, 2002). The rest covers the
     unpacking of `matrix`, and the rounding of `distance`.
     """
     return (len(matrix) + 6) * EPS * (float(np.abs(matrix.diagonal()).sum()) + distance)
