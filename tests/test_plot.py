@@ -14,6 +14,7 @@ from scipy.spatial import ConvexHull
 import cutplane
 import oracles
 from cutplane import Ellipsoid, plot
+from tests.problems import losses
 
 DISC = Ellipsoid.ball([0, 0], 1)
 SQUARE = np.vstack([np.eye(2), -np.eye(2)])
@@ -43,6 +44,15 @@ def test_convergence_shows_the_bound_after_each_evaluation(ax):
     assert drawn(ax, "proved gap")[-1, 0] == result.nfev
     assert drawn(ax, "distance from final value")[0, 1] == 2 - result.fun
     assert ax.get_yscale() == "log"
+
+
+@pytest.mark.parametrize("n", [5, 30])
+def test_convergence_shows_a_bound_throughout_a_default_run(ax, n):
+    result = losses.solve(losses.svm(n))
+    calls, gaps = drawn(plot.convergence(result, ax), "proved gap").T
+    assert calls[0] <= result.nfev / 4
+    assert calls.tolist() == list(range(int(calls[0]), result.nfev + 1))
+    assert gaps[-1] == result.gap < gaps[len(gaps) * 3 // 4] < gaps[len(gaps) // 4]
 
 
 def test_convergence_of_a_fixed_point_shows_the_residual(ax):

@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
-from cutplane.results import Run
+from cutplane.results import MaybeNone, Run
 from cutplane.verification.proof import Proof
 from oracles.cut import Array, Cut
 
@@ -22,7 +22,7 @@ class PointResult(Run):
 
     x: Array
     enclosure: Ellipsoid = attrs.field(repr=False)
-    proof: Proof | None = attrs.field(default=None, repr=False)
+    proof: Proof | MaybeNone = attrs.field(default=None, repr=False)
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -50,7 +50,7 @@ class MinimizeResult(Run):
     gap: float
     radius: float
     enclosure: Ellipsoid | None = attrs.field(repr=False)
-    proof: Proof | None = attrs.field(default=None, repr=False)
+    proof: Proof | MaybeNone = attrs.field(default=None, repr=False)
     primal: Any = attrs.field(default=None, repr=False)
     active_cuts: list[tuple[Cut, float]] = attrs.field(factory=list, repr=False)
     constr_nfev: int = 0
@@ -67,7 +67,7 @@ class MaximizeResult(Run):
     gap: float
     radius: float
     enclosure: Ellipsoid | None = attrs.field(repr=False)
-    proof: Proof | None = attrs.field(default=None, repr=False)
+    proof: Proof | MaybeNone = attrs.field(default=None, repr=False)
     primal: Any = attrs.field(default=None, repr=False)
     active_cuts: list[tuple[Cut, float]] = attrs.field(factory=list, repr=False)
     constr_nfev: int = 0
