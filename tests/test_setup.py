@@ -55,6 +55,14 @@ def test_a_cold_start_makes_the_evaluations_of_compiled_code(tmp_path, capsys):
     assert cold.stdout == capsys.readouterr().out
 
 
+def test_a_cold_start_does_not_use_up_max_time(tmp_path):
+    program = """
+import cutplane
+print(cutplane.minimize(lambda x: abs(x[0] - 1) + abs(x[0] + x[1]) + 2, [0, 0], max_time=3).status)
+"""
+    assert python(program, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)).stdout == "solved\n"
+
+
 # What a later Numba might do. Its own modules keep what they have imported, and so still work.
 LATER_NUMBAS = {
     "a class goes": "numba.core.caching = types.ModuleType('caching')",

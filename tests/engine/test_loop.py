@@ -85,6 +85,39 @@ def test_an_outside_localizer_serves_the_solvers():
     assert result.lower_bound <= 0 <= result.fun <= 1e-6
 
 
+def test_a_clients_localizer_may_leave_out_outer():
+    class Halving(cutplane.Localizer):
+        low, high, empty = 0.0, 1.0, False
+
+        def cut(self, cuts):
+            for cut in cuts:
+                setattr(self, "high" if cut.normal[0] > 0 else "low", cut.offset / cut.normal[0])
+
+        def center(self):
+            return np.array([(self.low + self.high) / 2])
+
+    class Root(cutplane.Client):
+        localizer = Halving()
+
+        def propose(self):
+            return self.localizer.center()
+
+        def cuts(self, x, sign):
+            return [Cut.through(x, [sign])]
+
+        def standing(self):
+            return np.nan, self.localizer.high - self.localizer.low, 1e-6
+
+        def verdict(self):
+            return Verdict(Status.SOLVED, "Found.") if self.standing()[1] < 1e-6 else None
+
+        def report(self, run):
+            return run
+
+    assert cutplane.Engine(Root()).run(lambda x: np.sign(x[0] - 0.3)).success
+    assert Root.localizer.center() == pytest.approx([0.3], abs=1e-6)
+
+
 def test_stepping_by_hand_equals_running():
     engine = Engine(Guessing(Box))
     while not engine.done:
