@@ -6,6 +6,7 @@ In the proof, each cut's multiplier is the number of rolls to cut that way.
 """
 
 import math
+from collections import Counter
 
 import numpy as np
 
@@ -34,7 +35,7 @@ def overpriced(prices):
     pattern = best_pattern(prices)
     if pattern @ prices <= 1 + 1e-9:
         return None
-    return cutplane.Cut(pattern, 1, label=np.repeat(widths, pattern).tolist())
+    return cutplane.Cut(pattern, 1, label=tuple(np.repeat(widths, pattern).tolist()))
 
 
 result = cutplane.maximize(
@@ -47,8 +48,12 @@ result = cutplane.maximize(
 )
 print(f"{result.status} in {result.constr_nfev} calls of the oracle")
 
-# Rounding each amount up fills the order. An amount may be above a whole number by rounding.
-plan = [(math.ceil(rolls - 1e-6), cut.label) for cut, rolls in result.active_cuts if rolls > 1e-6]
+amounts = Counter()
+for cut, rolls in result.active_cuts:
+    amounts[cut.label] += rolls
+
+# Whole rolls fill the order if each amount is rounded up, beyond the error in its last digits.
+plan = [(math.ceil(rolls - 1e-6), pieces) for pieces, rolls in amounts.items() if rolls > 1e-6]
 for rolls, pieces in sorted(plan, reverse=True):
     print(f"  {rolls:3} rolls cut into {' + '.join(map(str, pieces))}")
 
