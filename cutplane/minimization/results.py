@@ -6,6 +6,7 @@ import attrs
 
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.results import MaybeNone, Run
+from cutplane.verification.minimum import MinimumProof
 from cutplane.verification.proof import Proof
 from oracles.cut import Array, Cut
 
@@ -50,7 +51,7 @@ class MinimizeResult(Run):
     gap: float
     radius: float
     enclosure: Ellipsoid | None = attrs.field(repr=False)
-    proof: Proof | MaybeNone = attrs.field(default=None, repr=False)
+    proof: MinimumProof | MaybeNone = attrs.field(default=None, repr=False)
     primal: Any = attrs.field(default=None, repr=False)
     active_cuts: list[tuple[Cut, float]] = attrs.field(factory=list, repr=False)
     constr_nfev: int = 0
@@ -67,7 +68,7 @@ class MaximizeResult(Run):
     gap: float
     radius: float
     enclosure: Ellipsoid | None = attrs.field(repr=False)
-    proof: Proof | MaybeNone = attrs.field(default=None, repr=False)
+    proof: MinimumProof | MaybeNone = attrs.field(default=None, repr=False)
     primal: Any = attrs.field(default=None, repr=False)
     active_cuts: list[tuple[Cut, float]] = attrs.field(factory=list, repr=False)
     constr_nfev: int = 0
