@@ -18,7 +18,10 @@ from tests.problems import iterations, programs
 
 T = TypeVar("T")
 
-TOL, INCOMES = 1e-6, 7
+TOL = 1e-6
+
+# The saver's points of wealth and levels of income, and how many points wealth can move at once.
+GRIDS, REACH = ((200, 5), (1_000, 10), (5_000, 20)), 8
 
 # The bare SQUAREM loop stops at this residual, which leaves about the error that cutplane proves.
 RESIDUAL = 1e-12
@@ -33,11 +36,9 @@ def timed(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
 
 
 def _savers() -> Iterator[list[object]]:
-    for states in (1_000, 10_000, 100_000):
+    for points, incomes in GRIDS:
         for discount in (0.95, 0.99, 0.999, 0.9999):
-            # A finer grid needs a longer reach to describe the same saver.
-            points, reach = states // INCOMES, 8 if states < 100_000 else 16
-            f, start = programs.savings(points, discount, reach, INCOMES)
+            f, start = programs.savings(points, discount, REACH, incomes)
             theirs, plain = timed(partial(programs.span_iteration, f, start, discount, TOL))
             solve = partial(fixed_point, f, start, q=discount, norm=np.inf, tol=TOL)
             tracemalloc.start()
@@ -47,7 +48,7 @@ def _savers() -> Iterator[list[object]]:
             ours, result = timed(solve)
             count = result.nfev if result.success else f"{result.nfev:,} ({result.status})"
             ratios = result.nfev / plain, ours, ours / theirs, round(peak / 1e6)
-            yield [states, str(discount), count, plain, *ratios]
+            yield [start.size, str(discount), count, plain, *ratios]
 
 
 def savers() -> None:

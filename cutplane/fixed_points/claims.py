@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from cutplane.fixed_points.methods.steps import Bracketed, Enclosed
-from cutplane.fixed_points.problem.consistency import against_q
+from cutplane.fixed_points.problem.consistency import expands
 from cutplane.fixed_points.problem.norms import InnerProductNorm
 from cutplane.fixed_points.problem.record import Record
 from cutplane.fixed_points.problem.sample import Sample
@@ -129,7 +129,7 @@ def _enclosure_proof(
 ) -> proofs.FixedPointProof | None:
     statement, norm = record.statement, record.statement.norm
     if statement.size == 1:  # f may expand elsewhere, since only these few evaluations count
-        if against_q(record, [center], rows.samples):
+        if expands(record, center, rows.samples):
             return None
     elif record.expansion:
         return None

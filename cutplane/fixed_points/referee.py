@@ -86,7 +86,7 @@ class Referee:
 
     def _meets_tol(self) -> bool:
         claim, statement = self.claim, self._statement
-        return claim.bound <= statement.goal(claim.center.x) and not statement.residual_tol
+        return not statement.residual_tol and claim.bound <= statement.goal(claim.center.x)
 
     def _try_to_succeed(self) -> Search[None]:
         yield from self.audit.test_answer(self.claim.center, self.claim.bound)

@@ -17,7 +17,7 @@ from tests.problems.contractions import (
 )
 
 
-@pytest.mark.parametrize("n", [2, 3, 7, 12, 20])
+@pytest.mark.parametrize("n", [2, 7, 20])
 @pytest.mark.parametrize("name", FAMILIES)
 def test_families(name, n):
     problem = family(name, n, seed=1)

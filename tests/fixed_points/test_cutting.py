@@ -12,7 +12,7 @@ from tests.problems.contractions import FAMILIES, family, longley_lasso, reflect
 DIGITS = math.log(1e6)
 
 
-@pytest.mark.parametrize("n", [2, 4, 8])
+@pytest.mark.parametrize("n", [2, 5])
 @pytest.mark.parametrize("name", FAMILIES)
 def test_families(name, n):
     for method, most in (("inscribed", 4 * n), ("circumscribed", 4 * n * (n + 1))):

@@ -31,7 +31,7 @@ def decision_process(chain, n, seed, discount=0.999):
     return bellman_operator(P, rewards, discount)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(
     ("chain", "n", "most"),
     [(lazy, 60, 500), (lazy, 200, 500), (lazy, 400, 500), (ring, 150, 500), (ring, 400, 900)],

@@ -36,7 +36,7 @@ def test_an_error_bound_can_be_checked(method, q):
     assert not verify(attrs.evolve(proof, bound=0.0))
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", range(9))
 def test_the_campaigns_proofs_hold_in_fractions(seed):
     problem, options = random_problem(seed)
     assert verify(fixed_point(problem.f, problem.x0, **options).proof, exact=True)

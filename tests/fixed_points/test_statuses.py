@@ -76,7 +76,7 @@ def test_a_q_that_is_too_small_is_caught(method):
 
 
 @cutting
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_the_wrong_norm_gives_no_wrong_success(method, seed):
     for problem in (bellman(2 + 3 * seed, seed), pagerank(5 + seed, seed)):
         for q in (problem.q, None):

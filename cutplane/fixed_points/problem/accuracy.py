@@ -59,12 +59,8 @@ class Accuracy:
 
     def entry_error(self, sample: Sample) -> float:
         """The δ for each entry of the value."""
-        return self.entry_floor + self.unit * max(largest(sample.x), largest(sample.fx))
-
-    @property
-    def entry_floor(self) -> float:
-        """The part of that which does not grow with the values."""
-        return self._entry + self.seen * self._statement.norm.largest_entry
+        size = max(largest(sample.x), largest(sample.fx))
+        return self._entry + self.seen * self._statement.norm.largest_entry + self.unit * size
 
     def jitter(self, sample: Sample) -> float:
         """The likely error, without the margin that proofs add. Steps go by this."""

@@ -23,7 +23,7 @@ _COMPARED, _COMPARED_NUMBERS = 32, 8_000
 _BLOCK_NUMBERS = 32_000
 
 # Blocks double from this size, so a false statement at most doubles a short run.
-_FIRST_BLOCK = 4
+_FIRST_BLOCK = 8
 
 # An excess of up to this many times the usual rounding needs no other explanation.
 _ROUNDINGS = 1_000
@@ -138,46 +138,49 @@ def worst_contradiction(
     record: Record, new: Sequence[Sample], others: Sequence[Sample]
 ) -> Contradiction | None:
     """Among the pairs of one of `new` and one of `others`. Monotonicity comes first."""
-    if not (new and others):
-        return None
-    found = _against_order(record, new, others) if record.statement.monotone else None
-    return found if found or record.expansion else against_q(record, new, others)
+    monotone, found = record.statement.monotone, []
+    if new and (monotone or not record.expansion):
+        for pairs in _differences(new, others):
+            found.append(_against_order(record, *pairs) if monotone else None)
+            found.append(None if record.expansion else _against_q(record, *pairs))
+    return max(filter(None, found), key=lambda c: (c.ratio is None, c.excess), default=None)
 
 
-def against_q(
-    record: Record, new: Sequence[Sample], others: Sequence[Sample]
+def expands(record: Record, sample: Sample, others: Sequence[Sample]) -> bool:
+    """Whether `sample` and one of `others` break q, whatever has been seen elsewhere."""
+    return any(_against_q(record, *pairs) for pairs in _differences([sample], others))
+
+
+def _against_q(
+    record: Record, samples: Sequence[Sample], moves: Array, changes: Array
 ) -> Contradiction | None:
     """The worst pair in which ‖Δf‖ > q‖Δx‖, with q = 1 if none was stated."""
-    norm, accuracy, worst = record.statement.norm, record.accuracy, None
+    norm, accuracy = record.statement.norm, record.accuracy
     q = record.statement.factor + 2 * (accuracy.unit + norm.rounding)
-    for samples, moves, changes in _differences(new, others):
-        moved, changed = norm.of_rows(moves), norm.of_rows(changes)
-        excess = (changed - q * moved).reshape(len(samples), -1)
-        if not excess.max() > 0:
-            continue
-        extent = record.extent
-        errors = [[accuracy.error(s, min(record.distance(s), extent))] for s in samples]
-        excess = (excess - 2 * np.array(errors)).ravel()
-        if excess[i := excess.argmax()] > (worst.excess if worst else 0):
-            worst = Contradiction(float(excess[i]), float(changed[i] / moved[i]))
-    return worst
+    moved, changed = norm.of_rows(moves), norm.of_rows(changes)
+    if not np.count_nonzero((excess := changed - q * moved) > 0):
+        return None
+    extent = record.extent
+    errors = [[accuracy.error(s, min(record.distance(s), extent))] for s in samples]
+    excess = (excess.reshape(len(samples), -1) - 2 * np.array(errors)).ravel()
+    if not excess[i := excess.argmax()] > 0:
+        return None
+    return Contradiction(float(excess[i]), float(changed[i] / moved[i]))
 
 
 def _against_order(
-    record: Record, new: Sequence[Sample], others: Sequence[Sample]
+    record: Record, samples: Sequence[Sample], moves: Array, changes: Array
 ) -> Contradiction | None:
     """The worst pair in which x ≤ y, but not f(x) ≤ f(y)."""
-    accuracy, excess = record.accuracy, 0.0
-    for samples, moves, changes in _differences(new, others):
-        falls = np.where(moves.min(axis=1) >= 0, -changes.min(axis=1), 0.0)
-        wrong = np.maximum(falls, np.where(moves.max(axis=1) <= 0, changes.max(axis=1), 0.0))
-        if not wrong.max() > 0:
-            continue
-        wrong -= accuracy.unit * (np.abs(moves) + np.abs(changes)).max(axis=1)
-        worst = wrong.reshape(len(samples), -1).max(axis=1).tolist()
-        for sample, fall in zip(samples, worst, strict=True):
-            excess = max(excess, fall - 2 * accuracy.entry_error(sample) if fall > 0 else 0.0)
-    return Contradiction(excess / record.statement.norm.largest_entry, None) if excess else None
+    accuracy = record.accuracy
+    falls = np.where(moves.min(axis=1) >= 0, -changes.min(axis=1), 0.0)
+    wrong = np.maximum(falls, np.where(moves.max(axis=1) <= 0, changes.max(axis=1), 0.0))
+    if not np.count_nonzero(wrong > 0):
+        return None
+    wrong -= accuracy.unit * (np.abs(moves) + np.abs(changes)).max(axis=1)
+    worst = zip(samples, wrong.reshape(len(samples), -1).max(axis=1).tolist(), strict=True)
+    excess = max((fall - 2 * accuracy.entry_error(s) for s, fall in worst if fall > 0), default=0)
+    return Contradiction(excess / record.statement.norm.largest_entry, None) if excess > 0 else None
 
 
 def _differences(
