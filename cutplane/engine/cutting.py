@@ -1,10 +1,10 @@
 """The one cutting loop: centre, separate, evaluate, cut, and notice a stall."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Generator, Sequence
+from typing import Any, TypeVar
 
-from cutplane.engine.search import NO_EVALUATION, Search
+from cutplane.engine.search import NO_EVALUATION
 from cutplane.localizers.protocol import Localizer
 from oracles.cut import Array, Cut
 
@@ -14,10 +14,10 @@ T = TypeVar("T")
 def cutting_planes(
     localizer: Localizer,
     separate: Callable[[Array], Sequence[Cut]],
-    evaluate: Callable[[Array], Search[Sequence[Cut]]],
+    evaluate: Callable[[Array], Generator[Any, Any, Sequence[Cut]]],
     finished: Callable[[], T | None],
     patience: int = 3,
-) -> Search[T | None]:
+) -> Generator[Any, Any, T | None]:
     """Cut `localizer` until `finished` gives something, and return that. None means a stall.
 
     Box restarts and deflation happen inside the localizer.
@@ -25,6 +25,7 @@ def cutting_planes(
     Args:
         separate: The cuts that remove a centre with no evaluation, if there are any.
         evaluate: Yields the points to evaluate for a centre, and returns the cuts that follow.
+            Whatever else it yields or is sent passes through.
         finished: Called after every step.
         patience: It is a stall when cuts leave the centre where it was more often than this in a
             row, or when the localizer has no centre.

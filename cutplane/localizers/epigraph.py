@@ -85,7 +85,14 @@ class Epigraph:
             if not row[0] or top < math.inf
         ]
 
-    def outer(self) -> tuple[Ellipsoid | None, float, float]:
+    @property
+    def empty(self) -> bool:
+        return self.inner.empty
+
+    def outer(self) -> Ellipsoid:
+        return self.inner.outer()
+
+    def shadow(self) -> tuple[Ellipsoid | None, float, float]:
         """The outer ellipsoid's shadow on w, the least t in it if lifted, and its log volume."""
         outer = self.inner.outer() if hasattr(self.inner, "outer") else None
         if outer is None or outer.factor.shape != (self._size + self.lifted,) * 2:

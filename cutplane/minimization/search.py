@@ -56,9 +56,9 @@ def search(f: Evaluator, prover: Prover, method: Method | None) -> Search[Verdic
         if weights and not (probed or final) and _must_enclose(f):
             probed = True
             yield from probes(f, partial(prover.opening, weights))
-        if weights and (bound := prover.prove(weights, final=final)):
-            if verdict := endings.closed(f, prover, bound, final=final):
-                return verdict
+        bound = prover.prove(weights, final=final) if weights else None
+        if bound and (verdict := endings.closed(f, prover, bound, final=final)):
+            return verdict
         return endings.unsolved(f, prover) if final or hopeless else nearest
 
     for steps in _methods(f, method):
@@ -77,10 +77,7 @@ def _methods(f: Evaluator, method: Method | None) -> Iterator[Steps[None]]:
             yield in_out(f)
         if known.parts == 1 and not (known.rows.count or domain.separated) and domain.size > _FEW:
             yield lbfgs(f)
-        parts = known.parts
         yield proximal_bundle(f)
-        if known.parts != parts:
-            yield proximal_bundle(f)
     if domain.size <= MAX_LOCALIZER_SIZE:
         yield localized_minimum(f, method or Inscribed())
 

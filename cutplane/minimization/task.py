@@ -58,7 +58,10 @@ class Minimization(Task[Any]):
         self._f = Evaluator(
             self._known, journal, groups, batched=stated.batched, watched=stated.watched
         )
-        self._prover, self.take = Prover(self._f), self._f.take  # type: ignore[method-assign]
+        self._prover = Prover(self._f)
+
+    def take(self, x: Array, answer: Any) -> None:
+        self._f.take(x, answer)
 
     def afresh(self) -> Self:
         return type(self)(self._stated, self._journal)

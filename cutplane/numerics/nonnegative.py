@@ -101,6 +101,10 @@ def _solve(R: Array, x: Array, used: np.ndarray, rank: int, v: Array, sums: Arra
         rank += 1
 
 
+def _triangle(columns: Array) -> Array:
+    return np.asarray(np.linalg.qr(columns, mode="r"))
+
+
 def nonnegative_weights(vectors: Array, target: Array, start: Array | None = None) -> Array:
     """The weights x ≥ 0 that bring ``x @ vectors`` nearest to `target`. Rows are of size near 1.
 
@@ -110,11 +114,11 @@ def nonnegative_weights(vectors: Array, target: Array, start: Array | None = Non
     rank, order, R = 0, np.arange(count + 1), np.vstack([vectors, target]).T
     if start is not None and (rank := min(start.size, target.size)):
         x[:rank], whole = start[:rank], R
-        R = np.linalg.qr(whole, mode="r")
+        R = _triangle(whole)
         while (weak := np.abs(R.diagonal()[:rank]) < _DEPENDENT).any():
             order[:rank] = order[:rank][np.argsort(weak, kind="stable")]
             rank -= int(weak.sum())
-            R, x[order[rank:count]] = np.linalg.qr(whole[:, order], mode="r"), 0.0
+            R, x[order[rank:count]] = _triangle(whole[:, order]), 0.0
     found, R = x[order[:count]], np.ascontiguousarray(R)
     _solve(R, found, np.arange(len(R)), rank, np.empty(len(R)), np.empty(count + 1))
     x[order[:count]] = found

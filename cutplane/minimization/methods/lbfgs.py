@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from cutplane.minimization.methods.master.metric import FIT, misfit
+from cutplane.minimization.methods.master.metric import misfit
 from cutplane.minimization.methods.steps import Steps
 from cutplane.minimization.problem.domain import Domain
 from cutplane.minimization.problem.evaluator import Evaluator
@@ -24,8 +24,9 @@ from oracles.cut import Array
 
 _PAIRS = 30
 
-# Many small kinks fit a quadratic to this share, but they keep the slope from falling.
-_SMALL_KINK = 0.03
+# A misfit above the first looks like a kink. Many small kinks fit a quadratic to the second, but
+# they keep the slope from falling.
+_KINK, _SMALL_KINK = 0.3, 0.03
 
 # The misfits of so many of the latest steps are watched.
 _WATCHED = 8
@@ -84,7 +85,7 @@ def lbfgs(f: Evaluator) -> Steps[None]:
     # A bundle's metric learns curvature too, and the sooner the fewer the variables.
     most_kinks, seen = min(1 + x.size // 75, 3), known.count
     while pace.idle <= _PATIENCE:
-        limit = _SMALL_KINK if slope_pace.idle > _PATIENCE else FIT
+        limit = _SMALL_KINK if slope_pace.idle > _PATIENCE else _KINK
         if sum(each > limit for each in misfits) >= most_kinks:
             return
         gap = fall(domain, slope, x, domain.radius, near_reach(domain, x))

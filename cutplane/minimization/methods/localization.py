@@ -214,7 +214,7 @@ class Localization:
     def survey(self) -> bool:
         """Take in the localizer's outer ellipsoid. False if that has stopped shrinking."""
         known, progress, shrinks = self._known, self._known.progress, True
-        body, floor, volume = self.localizer.outer()
+        body, floor, volume = self.localizer.shadow()
         progress.restarts = self._restarts + getattr(self.localizer.inner, "restarts", 0)
         if self._steps >= 10 * self._space.size + 30:
             shrinks = body is None or volume < self._volume - 0.5

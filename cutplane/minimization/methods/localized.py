@@ -47,9 +47,7 @@ def localized_point(f: Evaluator, method: Method) -> Steps[None]:
             return
         left.survey()
         yield Hint(closing=True)
-        empty = left.localizer.inner.empty or any(
-            left.lowest(b, 0.0) > 0 for b in (left.body, ball.ball)
-        )
+        empty = left.localizer.empty or any(left.lowest(b, 0.0) > 0 for b in (left.body, ball.ball))
         if not empty and (depth := next(depths, 0.0)):
             for x in _behind_cuts(known, depth * domain.unit):
                 yield from f.evaluate(x)

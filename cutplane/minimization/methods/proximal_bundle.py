@@ -14,13 +14,13 @@ from itertools import count
 import numpy as np
 
 from cutplane.minimization.methods.margin import Margin
-from cutplane.minimization.methods.master.metric import FIT, misfit
+from cutplane.minimization.methods.master.metric import misfit
 from cutplane.minimization.methods.master.problem import Master, Solution
 from cutplane.minimization.methods.proximity import MOST_SHRINKING, SERIOUS, Proximity
 from cutplane.minimization.methods.search_ball import WHOLE_BOX
 from cutplane.minimization.methods.steps import Steps, patience
 from cutplane.minimization.problem.evaluator import Evaluator
-from cutplane.minimization.problem.reach import fall, longest_step, near_reach
+from cutplane.minimization.problem.reach import fall, longest_step, natural_units, near_reach
 from cutplane.minimization.problem.record import Event, Kind, Record
 from cutplane.minimization.problem.table import CEILING, VALUE
 from cutplane.numerics.pace import Pace
@@ -40,6 +40,9 @@ _TANGENTS_PER_STEP = 16
 # and its own tangents cancel much sooner than those from around it.
 _MOST_LEVEL_STEPS = 10
 
+# A quadratic must fit a step's two values and slopes to this share for its curvature to count.
+_FIT = 0.5
+
 # The further points of a batch take t times these factors, in turn.
 _FACTORS = (0.25, 1, 1, 4, 1, 0.25, 1)
 
@@ -47,32 +50,40 @@ _FACTORS = (0.25, 1, 1, 4, 1, 0.25, 1)
 # share of the caller's box.
 _FIRST_STEP = 0.2
 
+# So many level steps in a row that fall where plain ones promise nothing show that the metric is
+# wrong. It then starts again, so many times, with a first step that promises so many targets.
+_MOST_CREEPING, _FRESH_STARTS, _FRESH_PROMISE = 3, 4, 1e3
+
 
 def proximal_bundle(f: Evaluator) -> Steps[None]:
-    """From the best tangent in the record. It also returns if the parts of a sum are merged."""
-    known, domain, parts = f.known, f.known.domain, f.known.parts
-    master, proximity = _start(known)
-    bundle, margin, pace, noted = master.bundle, Margin(known, master), Pace(), Pace(f.share)
-    seen, futile, refusals, levels, wait = known.count, 0.0, 0, 0, 0
-    while futile <= _MOST_FUTILE and refusals <= _MOST_REFUSALS and 0 < proximity.t < math.inf:
-        step = plain = margin.solve(proximity.t)
-        pace.note(max(plain.promise, known.target))
-        if pace.idle > patience(domain.size):
+    """From the best tangent in the record, first in the caller's units and then in natural ones."""
+    known = f.known
+    for start in range(1 + _FRESH_STARTS):
+        if not (yield from _descend(f, *_start(known, natural=start > 0))):
             return
 
-        target = known.target + float(bundle.values.sum()) - known.lowest
-        # A promise below half the proximal term comes from inexact values (Kiwiel, 2006).
+
+def _descend(f: Evaluator, master: Master, proximity: Proximity) -> Steps[bool]:
+    """True if it should start again, as when the parts of a sum have been merged."""
+    known, parts, bundle = f.known, f.known.parts, master.bundle
+    margin, pace, noted = Margin(known, master), Pace(), Pace(f.share)
+    seen, futile, refusals, levels, creeping, wait = known.count, 0.0, 0, 0, 0, 0
+    while futile <= _MOST_FUTILE and refusals <= _MOST_REFUSALS and 0 < proximity.t < math.inf:
+        # Solve the master problem.
+        step = plain = margin.solve(proximity.t)
+        pace.note(max(known.target, plain.promise))
+        if pace.idle > patience(known.domain.size):
+            return False
+
+        # Test for the end. A promise below half the proximal term comes from inexact values
+        # (Kiwiel, 2006).
+        target, wait = known.target + float(bundle.values.sum()) - known.lowest, wait - 1
         idle = futile >= 1 or not plain.promise > max(_NEGLIGIBLE * target, -plain.depth)
-        wait -= 1
         if idle or (plain.promise < _WORTHWHILE * target and wait <= 0):
-            hint = master.hint(_gap(known, master, plain), closing=True)
-            nearest = yield hint
+            nearest = yield (hint := master.hint(_gap(known, master, plain), closing=True))
             wait = (hint.ids.size - parts + hint.row_ids.size) // _TANGENTS_PER_STEP
-            if known.parts != parts:
-                return
             if nearest is None:
-                refusals += idle
-                proximity.t *= MOST_SHRINKING
+                refusals, proximity.t = refusals + idle, proximity.t * MOST_SHRINKING
                 step = margin.solve(proximity.t)
             elif idle or levels < _MOST_LEVEL_STEPS:
                 move, levels = nearest - bundle.center, levels + 1
@@ -80,60 +91,63 @@ def proximal_bundle(f: Evaluator) -> Steps[None]:
         elif noted.note(plain.promise):
             yield master.hint(_gap(known, master, plain))
 
+        # Evaluate. A batch is judged by its lowest point.
         asked: dict[bytes, Solution] = {}
         if (x := _point(known, bundle.center, step, asked)) is None:
             proximity.t, futile = proximity.t / MOST_SHRINKING**2, futile + 1
-            continue
-        yield from f.evaluate(x, partial(_more, known, master, plain, asked))
-        if known.parts != parts:
-            return
-
-        # A batch is judged by its lowest point.
+        else:
+            yield from f.evaluate(x, partial(_more, known, master, plain, asked))
         events, seen = known.since(seen), known.count
-        if not events:  # only infeasible points were told
+        if known.parts != parts:
+            return True
+        if not events:
             continue
         event, depth = _add(known, master, events)
         made = asked.get(event.x.tobytes())
         if not event.has_tangent:
             if event.kind is Kind.CUT and event.rows:
-                futile = futile + 1 if not margin.rejected(event) else futile
+                futile += not margin.rejected(event)
             elif made:
                 proximity.t, futile = min(made.t, proximity.t) / MOST_SHRINKING, futile + _MISS
             continue
+
+        # Make a serious step or a null step, and choose the next t.
         margin.accepted()
         drop = float(bundle.values.sum()) - event.value
         blur = 16 * known.best.rounding + 1e-7 * known.target
         futile = futile + 1 if made and max(drop, made.promise - drop) < blur else 0.0
+        creeping = creeping + 1 if step is not plain and drop > target / 2 else 0
+        if creeping >= _MOST_CREEPING:
+            return True
         curved = made is not None and made.t == proximity.t and _curves(known, master, event, made)
         made = made if made and made.promise > 0 else None
         if drop > 0 and (not made or drop >= SERIOUS * made.promise or len(asked) > 1):
             values = known.table.info[known.table.span(event.rows), VALUE][:parts]
             bundle.move_to(event.x, values.copy())
             refusals = levels = 0
+            if made and len(asked) > 1 and made.t < math.inf:
+                proximity.t = math.sqrt(made.t * proximity.t)
             if made:
-                if len(asked) > 1 and made.t < math.inf:
-                    proximity.t = math.sqrt(made.t * proximity.t)
                 proximity.serious(drop, made.promise, hold=curved)
         elif made and made.t <= proximity.t:
             proximity.null(drop, made.promise, depth, hold=curved)
+    return False
 
 
-def _start(known: Record) -> tuple[Master, Proximity]:
+def _start(known: Record, *, natural: bool) -> tuple[Master, Proximity]:
     table, domain, parts = known.table, known.domain, known.parts
     whole = table.whole(parts) if parts > 1 else np.arange(table.count)[:, None]
     lowest = whole[table.info[whole, CEILING].sum(axis=1).argmin()]
-    center, values = (
-        table.points[lowest[0]].copy(),
-        table.info[lowest, CEILING if parts == 1 else VALUE],
-    )
-    master = Master(known, center, np.minimum(values, known.lowest) if parts == 1 else values)
+    diagonal = np.square(natural_units(known)) if natural else np.ones(domain.size)
+    master = Master(known, table.points[lowest[0]].copy(), table.info[lowest, VALUE], diagonal)
     most = min(table.capacity // 4, (10 * domain.size + 100) * parts)
     master.add_tangents(np.union1d(np.arange(table.count)[-most:], lowest))
+    square = float(np.square(table.slopes[lowest].sum(axis=0)) @ diagonal) or 1.0
     length = known.progress.step or domain.unit
     if parts > 1 and domain.boxed and domain.extent < WHOLE_BOX * domain.unit:
         length = max(length, domain.extent * _FIRST_STEP)
-    steepness = float(np.linalg.norm(table.slopes[lowest].sum(axis=0)))
-    return master, Proximity(length / (steepness or 1.0), eager=parts > 1)
+    t = _FRESH_PROMISE * known.target / square if natural else length / math.sqrt(square)
+    return master, Proximity(t, eager=parts > 1)
 
 
 def _gap(known: Record, master: Master, step: Solution) -> float:
@@ -175,12 +189,11 @@ def _add(known: Record, master: Master, events: list[Event]) -> tuple[Event, flo
     master.age()
     lowest, depth = events[-1], 0.0
     for event in events:
-        if (
-            event.has_tangent
-            and (heights := master.add_tangents(known.table.span(event.rows))).size
-        ):
-            if not lowest.has_tangent or event.value <= lowest.value:
-                lowest, depth = event, -float(heights.max() if known.parts == 1 else heights.sum())
+        if not event.has_tangent:
+            continue
+        heights = master.add_tangents(known.table.span(event.rows))
+        if heights.size and (not lowest.has_tangent or event.value <= lowest.value):
+            lowest, depth = event, -float(heights.max() if known.parts == 1 else heights.sum())
     return lowest, depth
 
 
@@ -192,5 +205,5 @@ def _curves(known: Record, master: Master, event: Event, step: Solution) -> bool
     move, before = event.x - bundle.center, step.slope
     if bundle.limits or known.rows.count or known.domain.radius < math.inf:
         before = master.objective_slope()  # without the constraints' share
-    fits = misfit(float(bundle.values[0]) - event.value, move, before, after) < FIT
+    fits = misfit(float(bundle.values[0]) - event.value, move, before, after) < _FIT
     return fits and master.update_metric(step.t, move, after - before, -step.slope)

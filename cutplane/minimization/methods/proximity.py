@@ -1,4 +1,4 @@
-"""The length t of proximal steps: the proximity control of Kiwiel (1990), section 2.
+"""The length t of proximal steps: the proximity control of Kiwiel (1990).
 
 Two rules are added. With many variables serious steps seldom come in a row, so the paper's t can
 stay far too short. Here t also doubles whenever the function has fallen by more than one step

@@ -28,7 +28,7 @@ _HAIR = 1e-9
 def projections(f: Evaluator) -> Steps[None]:
     """Try the point nearest to the start that meets every row, with a margin from the cuts."""
     known, domain = f.known, f.known.domain
-    master, widest = Master(known, domain.start, np.zeros(0)), math.inf
+    master, widest = Master(known, domain.start, np.zeros(0), np.ones(domain.size)), math.inf
     x = domain.start if domain.holds(domain.start) and not known.rows.origins else None
     last = None
     for _ in range(int(patience(domain.size) / 2)):
@@ -39,7 +39,9 @@ def projections(f: Evaluator) -> Steps[None]:
             if x is None:
                 master.forget_constraints()
                 widest = master.margin = master.margin / _NARROWER
-                if widest < _HAIR * (domain.unit + domain.distance(last)):
+                if widest < _HAIR * (
+                    domain.unit + domain.distance(domain.start if last is None else last)
+                ):
                     widest = master.margin = 0.0
         if x is None or (last is not None and np.array_equal(x, last)):
             yield master.hint(closing=True)

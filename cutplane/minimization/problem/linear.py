@@ -24,9 +24,10 @@ _NEARLY_DEPENDENT, _MOST_COMBINED = 1e-4, 100_000
 
 def stays_dense(blocks: list[Any]) -> bool:
     """Whether products with these blocks, stacked, are quicker if they are dense."""
-    entries = sum(math.prod(block.shape) for block in blocks)
+    entries = int(sum(math.prod(block.shape) for block in blocks))
     return entries <= _SPARSE_CALL or entries <= _SPARSE_CALL + _SPARSE_ENTRY * sum(
-        np.count_nonzero(block) if isinstance(block, np.ndarray) else block.nnz for block in blocks
+        int(np.count_nonzero(block) if isinstance(block, np.ndarray) else block.nnz)
+        for block in blocks
     )
 
 

@@ -19,6 +19,9 @@ _LONGEST = 100.0
 # Beyond this many times the depth of the cuts, rounding would decide an oracle's answer.
 _RESOLVED = 1e11
 
+# Variables whose steepest slopes are within this factor of the median share one unit.
+_COMPARABLE = 8.0
+
 # Passes that find which bounds a linear function's least point in the ball lies on.
 _PASSES = 20
 
@@ -44,6 +47,22 @@ def farthest(known: Record) -> float:
     deepest = float(depths.max(initial=0.0)) if domain.oracles else 0.0
     limit = max(_RESOLVED * deepest, FIRST_BALL * domain.unit) if deepest else math.inf
     return min(4 * FARTHEST * domain.unit, limit)
+
+
+def natural_units(known: Record) -> Array:
+    """A length for each variable, over which none is negligible and all together change f by 1."""
+    steepest = known.steepest
+    if known.rows.count and steepest.any() and not steepest.all():
+        # A variable with no slope of its own gets that which the rows would pass on to it.
+        magnitudes, sloped = abs(known.rows.A), steepest > 0
+        prices = 1 / (magnitudes @ np.where(sloped, 1 / steepest, 0.0))
+        prices[prices == np.inf] = 0.0
+        passed = prices @ magnitudes / (np.sign(prices) @ (magnitudes > 0)).clip(1)
+        steepest = np.where(sloped, steepest, passed)
+    typical = float(np.median(steepest[steepest > 0])) if steepest.any() else 1.0
+    ratios = np.where(steepest > 0, steepest / typical, 1.0)
+    ratios /= ratios.clip(1 / _COMPARABLE, _COMPARABLE)
+    return 1 / (typical * math.sqrt(ratios.size) * ratios)
 
 
 def fall(domain: Domain, slope: Array, x: Array, radius: float, reach: float) -> float:

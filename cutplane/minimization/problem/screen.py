@@ -184,8 +184,8 @@ class Screen:
             return
         info, last = self._known.rows.info[which], inside[-1]
         depths = excess / info[:, LENGTH].clip(1e-300)
-        size = np.linalg.norm(inside - last, axis=1).max()
-        if depths.max() > _TOLERATED * max(size, _SMALLEST_SET * max(1.0, np.linalg.norm(last))):
+        size = float(np.linalg.norm(inside - last, axis=1).max())
+        if depths.max() > _TOLERATED * max(size, _SMALLEST_SET * max(1.0, math.hypot(*last))):
             raise Ended(_FICKLE)
         for source in np.unique(info[excess > 0, SOURCE]).astype(int).tolist():
             depth = float(depths[info[:, SOURCE] == source].max()) * (1 + 1e-9)

@@ -156,6 +156,7 @@ def minimum_draft(
     found = [store.differences.get(key) for key in store.ids[rows].tolist()]
     differenced = np.array([each is not None for each in found], bool)
     plain, blurred = rows[~differenced], rows[differenced]
+    rows = np.append(plain, blurred)
     blocks: list[Cuts | Tangents] = [_cuts(known, plain, multipliers)] if plain.size else []
     if blurred.size:
         errors, found = store.info[blurred, cuts.ERROR], list(filter(None, found))
@@ -172,6 +173,6 @@ def minimum_draft(
         linear=_linear(known, multipliers),
         equalities=domain.coordinates.normals if blurred.size or known.table.differences else None,
         shares=_shares(known, suggestion, radius),
-        level_set=within and _level_set(known, within, tangents.size, np.append(plain, blurred)),
+        level_set=_level_set(known, within, tangents.size, rows) if within else None,
         **_tangents(known, tangents, suggestion.weights),
     )

@@ -60,9 +60,9 @@ def _candidates(known: Record, hint: Hint, final: bool) -> Iterator[tuple[Sugges
         for suggestion, total in zip(found, totals, strict=True):
             small = np.abs(total.slope) <= _CANCELS * total.size
             cancels = (small | held_by_bounds(known, total.slope, domain.start)).all()
-            if total.least(radius, min(reach, 1e300)) > 0 and (cancels or reach == math.inf):
-                if not (reach < math.inf and known.rows.differences):
-                    yield suggestion, (radius, reach)
+            flat = cancels and not known.rows.differences
+            if total.least(radius, min(reach, 1e300)) > 0 and (flat or reach == math.inf):
+                yield suggestion, (radius, reach)
         beyond = outcome and (outcome.point is None or domain.distance(outcome.point) > radius)
         if reach == math.inf and (beyond or final) and domain.size <= MAX_LOCALIZER_SIZE:
             for enclosure in enclosures(known, found[0] if found else None, radius, reach):

@@ -13,6 +13,7 @@ import numpy as np
 
 from cutplane._checks import EPS, dense
 from cutplane.minimization.problem.cuts import LENGTH
+from cutplane.minimization.problem.reach import natural_units
 from cutplane.minimization.problem.record import Record
 from cutplane.minimization.problem.table import OFFSET, VALUE
 from cutplane.minimization.proving.suggestion import Suggestion, normalized, origin
@@ -21,9 +22,6 @@ from oracles.cut import Array
 
 # The unit of distance is that over which the steepest slopes fall by so many gaps.
 _GAPS = 1e3
-
-# Variables whose steepest slopes are within this factor of the median share one unit.
-_COMPARABLE = 8.0
 
 # Rows that cancel to this share leave no point, and a row pulls if it is broken by the second.
 _NO_POINT, _PULLS = 1e-10, 1e-7
@@ -99,21 +97,8 @@ def _excess(known: Record, x: Array) -> Array:
 
 
 def near_best(known: Record, level: float) -> tuple[Array, Array]:
-    """A centre and units that suit the end of a search, in which no variable is negligible."""
-    steepest = known.steepest
-    if known.rows.count and steepest.any() and not steepest.all():
-        # A variable with no slope of its own gets that which the rows would pass on to it.
-        magnitudes, sloped = abs(known.rows.A), steepest > 0
-        prices = 1 / (magnitudes @ np.where(sloped, 1 / steepest, 0.0))
-        prices[prices == np.inf] = 0.0
-        passed = prices @ magnitudes / (np.sign(prices) @ (magnitudes > 0)).clip(1)
-        steepest = np.where(sloped, steepest, passed)
-    typical = float(np.median(steepest[steepest > 0])) if steepest.any() else 1.0
-    ratios = np.where(steepest > 0, steepest / typical, 1.0)
-    ratios /= ratios.clip(1 / _COMPARABLE, _COMPARABLE)
-    return known.best.x, _GAPS * (known.best.value - level) / (
-        typical * math.sqrt(ratios.size)
-    ) / ratios
+    """A centre and units that suit the end of a search."""
+    return known.best.x, natural_units(known) * (_GAPS * (known.best.value - level))
 
 
 def least_distance(

@@ -172,7 +172,7 @@ class ActiveSet:
                 pulls = np.append(self._pulls[0], [0.0, 0.0])[parts]
                 sums = [np.bincount(parts + 2, w)[2:] for w in (kept, change)]
                 constant = t * self._penalty * sums[0] @ sums[1] - (heights + t * pulls) @ change
-                curvature = t * self._penalty * sums[1] @ sums[1]
+                curvature = float(t * self._penalty * sums[1] @ sums[1])
                 share = _line_search(unheld, shift, low, high, -turn, constant, curvature)
                 kept = kept + share * change
             slope, unheld = slope + share * turn, unheld + share * shift

@@ -5,9 +5,6 @@ import numpy as np
 from cutplane.minimization.methods.master.kernels import add_rank_two
 from oracles.cut import Array
 
-# A quadratic must fit a step's two values and slopes to this share for its curvature to count.
-FIT = 0.3
-
 # An update changes the curvature along a step by a factor between these (Powell's damping).
 _LEAST_CHANGE, _MOST_CHANGE = 0.5, 4.0
 
@@ -30,9 +27,10 @@ class Metric:
             step of any other.
     """
 
-    def __init__(self, n: int) -> None:
-        self.diagonal, self.coupled = np.ones(n), np.zeros(n, bool)
-        self._base, self._pairs, self._count = np.ones(n), np.empty((2, 0, n)), 0
+    def __init__(self, diagonal: Array) -> None:
+        n = diagonal.size
+        self.diagonal, self.coupled = diagonal.copy(), np.zeros(n, bool)
+        self._base, self._pairs, self._count = diagonal.copy(), np.empty((2, 0, n)), 0
         self._dense: Array | None = None
 
     def times(self, slopes: Array) -> Array:

@@ -62,9 +62,9 @@ class Master:
         margin: The distance that steps keep from every cut.
     """
 
-    def __init__(self, known: Record, center: Array, values: Array) -> None:
+    def __init__(self, known: Record, center: Array, values: Array, diagonal: Array) -> None:
         self._known, self.margin, self._revision = known, 0.0, known.rows.revision
-        self.bundle, self.metric = Bundle(known.domain, center, values), Metric(center.size)
+        self.bundle, self.metric = Bundle(known.domain, center, values), Metric(diagonal)
         self._active_set: ActiveSet | None = ActiveSet(self.bundle, self.metric, known.deadline)
         self._apart, self._multipliers = _NO_IDS, np.zeros(0)  # PIQP's constraints
         self._fresh, self._promise = 0, 0.0
@@ -253,7 +253,7 @@ def _seconds(count: int, active: int, new: int, passes: float, bundle: Bundle) -
     n = bundle.center.size
     active = min(active + new // 2, n + bundle.values.size)
     pivots = (1.5 * new + 3) * active * (count + 2 * active)
-    products = 3 * count * n
+    products = 3.0 * count * n
     if bundle.limits:  # each pass factors anew, and the more passes the more bounds change
         changes = n * min((passes / _FIRST_PASSES) ** 4 / 64, 1.0)
         products = passes / 3 * (products + active**3 / 30 + pivots / 8 + changes * count**2 / 8)
