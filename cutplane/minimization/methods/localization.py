@@ -94,14 +94,14 @@ class Localization:
         )
         self.localizer.start(self._linear, rows, body, self.top)
         # Finding the outer ellipsoid costs part of an inscribed step, or many circumscribed ones.
-        self._period = min(1 + space.size // 4, 8) if lift else 8 * space.size
+        self._period = min(3 + space.size // 4, 8) if lift else 8 * space.size
         self._period = 1 if jitter.share else self._period
         self.patience = _IDLE_STEPS * (4 if jitter.share else 1)
         self._plain = (
             space.is_whole and known.parts == 1 and not (lifted or known.table.differences)
         )
         self._seen, self._steps, self._volume = known.count, 0, math.inf
-        self._tried, self._noted, self._tested = Pace(1 / 1.5), Pace(f.share**2), Pace(0.1)
+        self._tried, self._noted, self._tested = Pace(1 / 1.5), Pace(f.share ** (2 if jitter.share else 4)), Pace(0.1)
         self._hint: Hint | None = None
         self._has_value = bool(known.parts)
 

@@ -1,5 +1,7 @@
 """The metric of a proximal step: an inverse Hessian with BFGS updates, at any size."""
 
+import math
+
 import numpy as np
 
 from cutplane.minimization.methods.master.kernels import add_rank_two
@@ -7,6 +9,10 @@ from oracles.cut import Array
 
 # An update changes the curvature along a step by a factor between these (Powell's damping).
 _LEAST_CHANGE, _MOST_CHANGE = 0.5, 4.0
+
+# Across a step, it takes in a change of slope whose square is at most this many times the expected
+# one's. More is the mark of a kink, and would flatten the metric for good.
+_MOST_SURPRISE = 16.0
 
 # The updates that there is room for at first, and the most numbers that they may take (32 MB).
 _FIRST_ROOM, _MOST_NUMBERS = 32, 2**22
@@ -48,14 +54,17 @@ class Metric:
         Over the `move` the slope showed a `change`, where the old metric `expected` another.
         Returns the rows u and v with which H has gained uᵀv + vᵀu, or None if it changed otherwise.
         """
-        curvature, old = float(move.dot(change)), float(move.dot(expected))
+        surprise, old = change - expected, float(move.dot(expected))
         if not old > 0:
             return np.zeros((2, move.size))
-        if (damped := min(max(curvature, _LEAST_CHANGE * old), _MOST_CHANGE * old)) != curvature:
-            change = expected + (damped - old) / (curvature - old) * (change - expected)
         forgot = self._dense is None and self._count == self._pairs.shape[1] and self._make_room()
-        moved, u = self.times(change), move / damped
-        v = u * ((damped / t + change.dot(moved)) / 2) - moved
+        moved, along = self.times(surprise), float(move.dot(surprise)) / old
+        share = math.sqrt(_MOST_SURPRISE * old / max(t * surprise.dot(moved), _MOST_SURPRISE * old))
+        if along:
+            share = min(share, ((_MOST_CHANGE if along > 0 else _LEAST_CHANGE) - 1) / along)
+        curvature, moved = old * (1 + share * along), share * moved + self.times(expected)
+        u = move / curvature
+        v = u * ((curvature / t + (expected + share * surprise).dot(moved)) / 2) - moved
         if self._dense is None:
             self._pairs[:, self._count] = u, v
             self._count += 1
