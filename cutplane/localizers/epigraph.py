@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from cutplane._checks import EPS
-from cutplane.ellipsoids.ellipsoid import Ellipsoid
+from cutplane.ellipsoids.ellipsoid import Ellipsoid, trusted_ellipsoid
 from cutplane.localizers.protocol import Localizer, Method, is_own
 from cutplane.numerics.nonnegative import least_distance_weights
 from oracles.cut import Array, Cut, trusted_cut
@@ -105,4 +105,5 @@ class Epigraph:
             return outer, -math.inf, volume
         # The inscribed method keeps its factor upper triangular, so w has none of its first column.
         shadow = np.linalg.qr(factor[1:].T).R.T if factor[1:, 0].any() else factor[1:, 1:]
-        return Ellipsoid(center[1:], shadow), center[0] - math.hypot(*factor[0].tolist()), volume
+        body = trusted_ellipsoid(center[1:].copy(), shadow.copy())
+        return body, center[0] - math.hypot(*factor[0].tolist()), volume

@@ -20,6 +20,13 @@ _LAST_ROUNDS = 8
 # A cut that leaves its own point this share of its terms to spare is more than loosely rounded.
 _KEEPS = 1e-6
 
+# A set is thin if most of so many last points were rejected, the last by this share of its terms.
+_REJECTED, _ROUNDED = 10, 1e-9
+
+_NO_ROOM = (
+    "Points are rejected by no more than rounding, so the feasible set seems to have no interior. "
+    "Give equalities as a LinearConstraint, or let the oracle accept points within a tolerance."
+)
 NO_DOMAIN = Verdict(
     Status.NON_FINITE,
     "fun or its subgradient is NaN or infinite at every point tried. Start inside its domain, or "
@@ -73,10 +80,15 @@ def unsolved(f: Evaluator, prover: Prover) -> Verdict:
         return verdict
     if domain.distance(known.best.x) > (1 - _AT_EDGE_WHEN_STALLED) * domain.radius:
         return _on_boundary(domain.radius)
-    kinds = [event.kind for event in known.since(0) if event.kind in (Kind.VALUE, Kind.MISS)]
-    if known.progress.guessed or Kind.MISS in kinds[-3:]:
+    kinds = [event.kind for event in known.since(0) if event.kind is not Kind.KNOWN]
+    if known.progress.guessed or Kind.MISS in [kind for kind in kinds if kind is not Kind.CUT][-3:]:
         return _AT_DOMAIN_EDGE
     verdict = _too_fine(f, prover)
+    barely_rejected = (
+        abs(f.screen.slack) < _ROUNDED and kinds[-_REJECTED:].count(Kind.CUT) > _REJECTED / 2
+    )
+    if barely_rejected and prover.gap > max(known.allowed, 100 * known.doubt):
+        return Verdict(verdict.status, f"{_NO_ROOM} The gap stays at {prover.gap:.2g}.")
     if f.screen.slack > _KEEPS:
         return Verdict(verdict.status, f"{_KEEPS_ITS_POINT.message} {verdict.message}")
     return verdict
@@ -95,7 +107,8 @@ def _too_fine(f: Evaluator, prover: Prover) -> Verdict:
     if gap <= known.allowed:
         message = (
             f"The gap is {gap:.2g}, but values may still improve beyond the region where that is "
-            "proved. Pass radius or bounds, or scale the variables alike."
+            "proved. Pass radius or tighter bounds (None for no limit), or scale the variables "
+            "alike."
         )
         return Verdict(Status.PRECISION_LIMIT, message)
     message = (

@@ -19,7 +19,8 @@ from cutplane.minimization.methods.start import domain_search, projections
 from cutplane.minimization.methods.steps import Steps
 from cutplane.minimization.problem.evaluator import Evaluator
 from cutplane.minimization.problem.record import Hint
-from cutplane.minimization.proving.prover import ALWAYS_ENCLOSED, Prover, is_blurred
+from cutplane.minimization.proving.aims import is_blurred
+from cutplane.minimization.proving.prover import ALWAYS_ENCLOSED, Prover
 from cutplane.status import Verdict
 from oracles.cut import Array
 

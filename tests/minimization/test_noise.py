@@ -15,7 +15,7 @@ def test_a_printed_value_gives_no_false_bound_after_further_arithmetic(afterward
         rng = np.random.default_rng(seed)
         A, y = rng.normal(size=(40, 3)), rng.normal(size=40)
 
-        def fun(b, decimals=4):
+        def fun(b, decimals=4, A=A, y=y):
             r = A @ b - y
             value = round(float(r @ r), decimals) + ridge * b @ b
             return value / divisor, 2 * (r @ A + ridge * b) / divisor

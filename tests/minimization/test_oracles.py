@@ -34,7 +34,8 @@ def test_few_oracle_calls_at_real_sizes(name):
     make, peer = PROBLEMS[name]
     problem = make()
     result = cutplane.minimize(**problem.arguments())
-    assert result.success and result.constr_nfev == problem.calls <= 2.5 * peer + 10
+    assert result.success
+    assert result.constr_nfev == problem.calls <= 2.5 * peer + 10
     assert problem.separate(result.x) is None
 
 
@@ -58,11 +59,12 @@ def test_an_empty_list_accepts_the_point():
     result = cutplane.minimize(
         lambda x: (x.sum(), np.ones(2)), [0, 0], jac=True, constraints=oracle
     )
-    assert result.success and result.fun == pytest.approx(-2, abs=1e-5)
+    assert result.success
+    assert result.fun == pytest.approx(-2, abs=1e-5)
 
 
 def test_the_multipliers_of_the_cuts_are_a_cutting_plan():
-    """Column generation: a cut is a pattern, and its multiplier the number of rolls cut that way."""
+    """A cut is a pattern, and its multiplier the number of rolls cut that way."""
     problem = separation.cutting_stock(12)
 
     def oracle(prices):
@@ -80,7 +82,8 @@ def test_the_multipliers_of_the_cuts_are_a_cutting_plan():
 def test_an_unfinished_run_has_a_bound():
     result = cutplane.minimize(**cvar(50).arguments(), max_evals=3)
     assert result.status == "max_evals"
-    assert np.isfinite(result.fun) and np.isfinite(result.lower_bound)
+    assert np.isfinite(result.fun)
+    assert np.isfinite(result.lower_bound)
 
 
 def test_a_resumed_run_does_not_repeat_the_oracles_work(tmp_path):
@@ -101,19 +104,39 @@ def test_a_cut_that_keeps_its_point_is_not_a_rejection():
     """Lazy callbacks often hand over a row whether it is violated or not."""
     c = np.array([2.0, 1.0])
     constraints = [LinearConstraint([1, 2], ub=6), lambda x: Cut([1, 0], 3)]
-    try:
-        result = cutplane.maximize(
-            lambda x: (c @ x, c),
-            [0, 0],
-            jac=True,
-            bounds=[(0, None)] * 2,
-            constraints=constraints,
-            max_evals=5000,
-        )
-    except ValueError as error:  # a refusal that names the mistake would do too
-        assert "Cut" in str(error)
-    else:
-        assert result.status == "assumption_violated" or result.fun == pytest.approx(7.5, abs=1e-4)
+    result = cutplane.maximize(
+        lambda x: (c @ x, c), [0, 0], jac=True, bounds=[(0, None)] * 2, constraints=constraints
+    )
+    assert result.status == "assumption_violated"
+    assert "Cut that the point satisfies" in result.message
+
+
+@pytest.mark.parametrize("x0", [[0.2, 0.2, 0.2], [0.25, 0.25, 0.5]])
+def test_a_set_with_no_interior_is_named(x0):
+    c = np.array([1.0, 2.0, 3.0])
+
+    def oracle(x):
+        side = np.sign(x.sum() - 1)
+        return Cut(np.full(3, side), side) if side else None
+
+    result = cutplane.minimize(
+        lambda x: (c @ x, c), x0, jac=True, bounds=[(0, 1)] * 3, constraints=oracle
+    )
+    assert result.lower_bound <= 1
+    assert result.success or "LinearConstraint" in result.message
+
+
+def test_a_cut_that_was_given_twice_is_active_once():
+    c, cut = np.ones(2), Cut([-1.0, -1.0], -1.0, label="demand")
+    result = cutplane.minimize(
+        lambda x: (x @ x + c @ x, 2 * x + c),
+        [0, 0],
+        jac=True,
+        constraints=lambda x: [cut, cut] if x.sum() < 1 - 1e-9 else [],
+    )
+    ((found, multiplier),) = result.active_cuts
+    assert found.label == "demand"
+    assert multiplier == pytest.approx(2, rel=1e-2)
 
 
 # Curved constraints.
@@ -184,20 +207,23 @@ def test_cuts_that_conflict_by_a_hair_prove_no_bound(convex, shortfall):
         rows = -np.c_[S, np.ones(len(S))]
         least = linprog(last, rows, -V, (1 - last)[None], [total], bounds=(None, None)).fun
 
-        def solve(subsidy, slack):
+        def solve(subsidy, slack, V=V, total=total):
             def oracle(x):
                 k = (V - S @ x).argmax()
                 return None if V[k] - subsidy - S[k] @ x <= slack else Cut(-S[k], subsidy - V[k])
 
             constraints = [LinearConstraint(np.ones(n), total, total), oracle]
-            square = lambda x: (x @ x, 2 * x)
+
+            def square(x):
+                return (x @ x, 2 * x)
+
             return oracle, cutplane.minimize(
                 square, np.zeros(n), jac=True, constraints=constraints, max_evals=5000
             )
 
         good = solve(least + 1e-9, 0)[1]
-        oracle, result = solve(least - shortfall, 1e-7)
-        assert oracle(good.x) is None
+        tolerant, result = solve(least - shortfall, 1e-7)
+        assert tolerant(good.x) is None
         assert not (result.success and result.lower_bound > good.fun + 1e-4)
 
 
@@ -217,7 +243,10 @@ def test_a_cut_that_removes_an_accepted_point_is_noticed_at_any_scale(kind):
             "jac": True,
             "constraints": [],
         }
-        inner = lambda x: None if np.abs(x).sum() <= 0.01 else [Cut(np.sign(x), 0.009)]
+
+        def inner(x):
+            return None if np.abs(x).sum() <= 0.01 else [Cut(np.sign(x), 0.009)]
+
     accepted, cuts = [], []
 
     def oracle(x):

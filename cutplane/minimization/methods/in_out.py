@@ -15,7 +15,7 @@ from cutplane.minimization.problem.record import Kind, Record
 from cutplane.numerics.pace import Pace
 
 # Steps go the whole way for so many rejections, which is all that many polyhedra need. Then each
-# rejection shortens the way by the first factor, down to the share, and each acceptance lengthens it.
+# rejection shortens the way by the first factor, down to the share; each acceptance lengthens it.
 _BOLD, _SHORTER, _LEAST_WAY, _LONGER = 6, 0.8, 0.1, 1.5
 
 # A point stops short of the outer one by this share of the target, so that rounding cannot matter.

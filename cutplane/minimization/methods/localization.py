@@ -101,7 +101,11 @@ class Localization:
             space.is_whole and known.parts == 1 and not (lifted or known.table.differences)
         )
         self._seen, self._steps, self._volume = known.count, 0, math.inf
-        self._tried, self._noted, self._tested = Pace(1 / 1.5), Pace(f.share ** (2 if jitter.share else 4)), Pace(0.1)
+        self._tried, self._noted, self._tested = (
+            Pace(1 / 1.5),
+            Pace(f.share ** (2 if jitter.share else 4)),
+            Pace(0.1),
+        )
         self._hint: Hint | None = None
         self._has_value = bool(known.parts)
 

@@ -64,7 +64,7 @@ def _highest(known: Record) -> np.ndarray:
 
 
 def _is_exact(known: Record, rows: np.ndarray) -> bool:
-    """Whether the trapezoid rule joins two values of most parts, which noise would not let it do."""
+    """Whether the trapezoid rule joins two values of most parts, which noise would prevent."""
     table, rows = known.table, rows[-max(_LATEST * 8 // (known.parts + 7), 3) :].T
     info = table.info[rows]
     values, rounding = info[..., VALUE], info[:, None, :, ROUNDING] + info[:, :, None, ROUNDING]

@@ -8,6 +8,7 @@ from cutplane._checks import EPS
 from cutplane.ellipsoids.ellipsoid import Ellipsoid
 from cutplane.minimization.problem.domain import FARTHEST, Domain
 from cutplane.minimization.problem.reach import FIRST_BALL
+from cutplane.numerics.distance import distance
 from oracles.cut import Array
 
 # Bounds or a radius of up to this many units are searched whole from the start. Larger ones are
@@ -41,7 +42,7 @@ class SearchBall:
             self.cover = Ellipsoid(lower / 2 + upper / 2, np.diag(halves))
 
     def distance(self, w: Array) -> float:
-        return math.sqrt((away := w - self.center) @ away)
+        return distance(w, self.center)
 
     def reach(self, body: Ellipsoid) -> float:
         """About the farthest that `body` goes from the centre."""

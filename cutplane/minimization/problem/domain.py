@@ -11,6 +11,7 @@ from cutplane._checks import EPS, NO_LIMIT
 from cutplane.minimization.problem.constraints import read_constraints
 from cutplane.minimization.problem.coordinates import Coordinates
 from cutplane.minimization.problem.linear import LinearRows
+from cutplane.numerics.distance import distance
 from cutplane.numerics.least_norm import least_norm, scaled
 from oracles.cut import Array
 
@@ -85,14 +86,14 @@ class Domain:
         return self._onto_rows(x, np.zeros(x.size)) if inside and (excess > rounding).any() else x
 
     def distance(self, x: Array) -> float:
-        return math.sqrt((away := x - self.x0).dot(away))
+        return distance(x, self.x0)
 
     def escape(self, x: Array) -> float:
         """How far `x` is from x0 in directions with no limit, if a search ends there; or else 0."""
-        if self.extent < math.inf or (distance := self.distance(x)) < FARTHEST * self.unit:
+        if self.extent < math.inf or (far := self.distance(x)) < FARTHEST * self.unit:
             return 0.0
         unlimited = np.where(x > self.x0, self.upper == np.inf, self.lower == -np.inf)
-        return distance if np.linalg.norm((x - self.x0)[unlimited]) >= FARTHEST * self.unit else 0.0
+        return far if np.linalg.norm((x - self.x0)[unlimited]) >= FARTHEST * self.unit else 0.0
 
     def within_radius(self, x: Array) -> bool:
         """With a margin for how the caller computes the distance."""

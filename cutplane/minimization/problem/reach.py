@@ -59,7 +59,10 @@ def natural_units(known: Record) -> Array:
         prices[prices == np.inf] = 0.0
         passed = prices @ magnitudes / (np.sign(prices) @ (magnitudes > 0)).clip(1)
         steepest = np.where(sloped, steepest, passed)
-    typical = float(np.median(steepest[steepest > 0])) if steepest.any() else 1.0
+    ranked = np.sort(steepest[steepest > 0])
+    typical = (
+        float(ranked[(ranked.size - 1) // 2] + ranked[ranked.size // 2]) / 2 if ranked.size else 1.0
+    )
     ratios = np.where(steepest > 0, steepest / typical, 1.0)
     ratios /= ratios.clip(1 / _COMPARABLE, _COMPARABLE)
     return 1 / (typical * math.sqrt(ratios.size) * ratios)

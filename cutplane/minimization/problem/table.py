@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 
 from cutplane._checks import EPS
-from cutplane.numerics.lanes import dot
 from cutplane.numerics.jit import tiered
+from cutplane.numerics.lanes import dot
 from oracles.cut import Array
 
 # The columns of `Table.info`. OFFSET is value − slope·point, and SIZE is |value| + |slope|·|point|.

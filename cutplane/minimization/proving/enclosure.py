@@ -112,13 +112,14 @@ def enclosures(
     """
     n, none = known.domain.size, np.zeros(0, int)
     blurred = known.table.differences or known.rows.differences
+    needed = known.parts + n * (not known.domain.bounded)
     if (
         given
         and not blurred
-        and given.tangents.size + np.count_nonzero(given.multipliers)
-        >= known.parts + n * (not known.domain.bounded)
+        and given.tangents.size + np.count_nonzero(given.multipliers) >= needed
     ):
-        if isinstance(found := _enclose(known, given, none, none, radius, reach), Enclosure):
+        found = _enclose(known, given, none, none, radius, reach)
+        if isinstance(found, Enclosure):
             yield found
     found = widest(known, given, radius, reach)
     if (

@@ -42,7 +42,7 @@ class Outcome(NamedTuple):
 
 
 class _Rows:
-    """Tangents, then the record's rows, then upper and lower bounds: ``height + slope @ u <= 0``."""
+    """Tangents, the record's rows, and upper and lower bounds: ``height + slope @ u <= 0``."""
 
     def __init__(self, known: Record, level: float, center: Array, units: Array) -> None:
         table, rows, domain, best = known.table, known.rows, known.domain, known.best

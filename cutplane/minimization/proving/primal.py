@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from cutplane._checks import dense
 from cutplane.minimization.problem.record import Record
 from cutplane.minimization.problem.table import SOURCE
 from cutplane.minimization.proving.suggestion import Suggestion
@@ -11,11 +12,19 @@ from oracles.cut import Cut
 
 
 def active_cuts(known: Record, suggestion: Suggestion) -> list[tuple[Cut, float]]:
-    """Each of the caller's cuts that has a multiplier in a normalized suggestion, with that."""
+    """Each of the caller's cuts that has a multiplier in a normalized suggestion, with that.
+
+    A cut that was given several times gets the sum.
+    """
     rows = known.rows
     multipliers = suggestion.multipliers[rows.first :]
-    pairs = [(rows.origins[i], float(multipliers[i])) for i in multipliers.nonzero()[0].tolist()]
-    return [(each.cut.row(each.row), share * each.scale) for each, share in pairs if each.cut]
+    found: dict[Any, tuple[Cut, float]] = {}
+    for i in multipliers.nonzero()[0].tolist():
+        if (origin := rows.origins[i]).cut:
+            cut = origin.cut.row(origin.row)
+            key = dense(cut.normal).tobytes(), float(cut.offset), repr(cut.label)
+            found[key] = cut, found.get(key, (cut, 0.0))[1] + float(multipliers[i]) * origin.scale
+    return list(found.values())
 
 
 def averaged(known: Record, suggestion: Suggestion) -> Any:

@@ -1,15 +1,23 @@
 """Decides which proofs to ask for, takes them to the checker, and keeps the best."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cutplane._checks import MAX_LOCALIZER_SIZE
 from cutplane.minimization.problem.evaluator import Evaluator
-from cutplane.minimization.problem.reach import near_reach, wide_reach
 from cutplane.minimization.problem.record import Hint, Record
+from cutplane.minimization.proving.aims import (
+    aimed_gap,
+    enough_gap,
+    is_blurred,
+    level_for,
+    near_region,
+    regions,
+    remarks,
+)
 from cutplane.minimization.proving.cancellation import cancelled
 from cutplane.minimization.proving.drafts import claim, minimum_draft
 from cutplane.minimization.proving.emptiness import prove_empty
@@ -26,7 +34,7 @@ from cutplane.minimization.proving.suggestion import (
 )
 from cutplane.status import Verdict
 from cutplane.verification.minimum import MinimumProof
-from cutplane.verification.rulings import FLAT, MARGIN, WIDE, judge_minimum
+from cutplane.verification.rulings import FLAT, judge_minimum
 from oracles.cut import Array, Cut
 
 # Up to this many variables, a bound is proved everywhere if the minimizers are bounded.
@@ -41,7 +49,7 @@ class Bound(NamedTuple):
     proof: MinimumProof
     revision: tuple[int, int]
     primal: Any = None
-    active_cuts: list[tuple[Cut, float]] = []
+    active_cuts: Sequence[tuple[Cut, float]] = ()
     verdict: Verdict | None = None
     enclosure: Enclosure | None = None
 
@@ -50,32 +58,12 @@ def revision(known: Record) -> tuple[int, int]:
     return known.accuracy.revision + known.rows.loosenings, known.parts
 
 
-def is_blurred(known: Record) -> bool:
-    """Whether some slopes come from differences, which are sharp only inside an enclosure."""
-    return bool(known.table.differences or known.rows.differences)
-
-
-def enough_gap(known: Record, *, final: bool) -> float:
-    """The goal, or a gap near the errors if they put it out of reach. At the end, any success."""
-    limited = known.doubt > 0.9 * known.goal or known.target > known.goal
-    enough = 1.5 * (known.doubt + known.target) if limited else known.goal
-    return max(enough, known.allowed) if final else enough
-
-
-def aimed_gap(known: Record, *, final: bool) -> float:
-    """The same, but no more than a success allows if one is within reach."""
-    enough, reachable = enough_gap(known, final=final), known.doubt + known.target < known.allowed
-    return min(enough, known.allowed) if reachable else enough
-
-
-def level_for(known: Record, gap: float) -> float:
-    """What the tangents must reach for a reported gap of `gap`."""
-    return known.best.value - (1 - 3 * MARGIN) * gap + known.error
-
-
 class Prover:
-    """Attributes:
-    hint: The latest that a method gave.
+    """Turns hints into bounds.
+
+    Attributes:
+        hint: The latest that a method gave.
+        empty: A proof that there is no feasible point.
     """
 
     def __init__(self, f: Evaluator) -> None:
@@ -84,7 +72,8 @@ class Prover:
         self.empty: MinimumProof | None = None
         self._support: Hint | None = None
         self._caught_up = self.hint
-        self._estimate, self._enclosed = (-_INF, (0, 0)), (-1, None)
+        self._estimate = -_INF, (0, 0)
+        self._enclosed: tuple[int, Enclosure | Array | None] = -1, None
 
     @property
     def bound(self) -> Bound | None:
@@ -105,12 +94,9 @@ class Prover:
         """The same, or a smaller one from weights that have not been to the checker yet."""
         known, (least, assumed) = self._known, self._estimate
         gap = self.gap if self._bound else _INF
-        if least < known.best.value and assumed == revision(known):
-            return (
-                gap
-                if self._bound and self._bound.verdict
-                else min(gap, known.best.value - least + known.error)
-            )
+        ended = self._bound and self._bound.verdict
+        if not ended and least < known.best.value and assumed == revision(known):
+            return min(gap, known.best.value - least + known.error)
         return gap
 
     def emptiness(self, hint: Hint, *, final: bool) -> Verdict | None:
@@ -124,24 +110,6 @@ class Prover:
             self._caught_up = self.hint
             self.improve(1)
 
-    def near_region(self) -> Region:
-        """The one over which an unfinished run states its bound."""
-        known, domain = self._known, self._known.domain
-        if domain.radius < _INF or domain.boxed:
-            return domain.radius, _INF
-        return _INF, max(near_reach(domain, known.best.x), known.progress.radius)
-
-    def _regions(self) -> list[Region]:
-        """Those over which a bound can end the run, the widest first."""
-        domain, x = self._known.domain, self._known.best.x
-        if domain.radius < _INF:
-            outer = [(2 * domain.radius, _INF)] if domain.distance(x) > domain.radius / 2 else []
-            return [*outer, (domain.radius, _INF)]
-        if domain.boxed:
-            return [EVERYWHERE]
-        least = WIDE * max(1.0, domain.distance(x)) * 1.001
-        return [(_INF, wide_reach(domain, x)), (_INF, least)]
-
     def note(self, hint: Hint) -> None:
         """Take a hint for the running bound."""
         known, self.hint = self._known, hint
@@ -154,7 +122,7 @@ class Prover:
             if found := outcome and outcome.suggestion:
                 self.hint = found.as_hint(known)._replace(gap=hint.gap)
         if found:
-            least = Minorant(known, found).safely_least(*self.near_region())
+            least = Minorant(known, found).safely_least(*near_region(known))
             if least > self._estimate[0] or self._estimate[1] != revision(known):
                 self._estimate = least, revision(known)
 
@@ -164,10 +132,10 @@ class Prover:
         """From the best point, or for a ball of this `radius` from its centre."""
         known, domain = self._known, self._known.domain
         starts = [each for each in (self._support and from_hint(known, self._support), own) if each]
-        frame = (
+        center, scales = (
             near_best(known, level) if radius == _INF else (domain.x0, np.full(domain.size, radius))
         )
-        outcome = least_distance(known, level, *frame, starts)
+        outcome = least_distance(known, level, center, scales, starts)
         if outcome and outcome.suggestion:
             self._support = outcome.suggestion.as_hint(known)
         return outcome
@@ -177,7 +145,7 @@ class Prover:
         known, self.hint = self._known, hint
         self._f.review()
         level, own = level_for(known, aimed_gap(known, final=final)), from_hint(known, hint)
-        radius, reach = self._regions()[-1]
+        radius, reach = regions(known)[-1]
 
         def closes(suggestion: Suggestion | None) -> bool:
             return bool(suggestion and Minorant(known, suggestion).least(radius, reach) >= level)
@@ -225,10 +193,10 @@ class Prover:
         enough, blurred = enough_gap(known, final=final), is_blurred(known)
         whole_box = domain.boxed and domain.radius == _INF
         encloses = blurred or domain.size <= ALWAYS_ENCLOSED
-        if first := blurred or (encloses and not whole_box):
-            if bound := self._within(self._enclosures(given), level, EVERYWHERE, enough):
-                return bound
-        for region in self._regions():
+        first = blurred or (encloses and not whole_box)
+        if first and (bound := self._within(self._enclosures(given), level, EVERYWHERE, enough)):
+            return bound
+        for region in regions(known):
             if blurred and not whole_box:
                 bound = self._within(enclosures(known, given, *region), level, region, enough)
             elif not blurred and (likely := self._likely(given, level, region)):
@@ -302,11 +270,7 @@ class Prover:
 
     def improve(self, rounds: int) -> None:
         """Look for the best bound near the best point, for an unsolved run."""
-        known, region, small = (
-            self._known,
-            self.near_region(),
-            self._known.domain.size <= ALWAYS_ENCLOSED,
-        )
+        known, region = self._known, near_region(self._known)
         low, own = known.doubt + known.target, from_hint(known, self.hint)
         gap = max(min(self.hint.gap, self.running_gap, abs(known.best.value) + 1), low)
         if is_blurred(known):
@@ -335,18 +299,7 @@ class Prover:
                 low, gap = gap, 100 * gap
         if best:
             self._judge([(best[0][1], None)], region, 0.0)
-            if small and rounds > 1:
+            if known.domain.size <= ALWAYS_ENCLOSED and rounds > 1:
                 self._within(
                     enclosures(known, best[0][1], *EVERYWHERE), best[0][0], EVERYWHERE, 4 * self.gap
                 )
-
-
-def remarks(known: Record) -> str:
-    """What a bound assumes of the values."""
-    found = known.error - known.best.rounding - known.accuracy.stated
-    if found > max(256 * known.best.rounding, known.goal / 1000):
-        return (
-            f" It allows for an error of {found:.1g} that the values showed; noise= can state it."
-        )
-    unmeasured = "" if known.accuracy.measured else ", which was not tested"
-    return f" It assumes that values near x are right to {known.error:.0e}{unmeasured}."

@@ -73,7 +73,7 @@ class Master:
         self._patience = max(_IDLE_STEPS, _IDLE_TANGENTS // max(values.size, 1))
 
     def add_tangents(self, rows: slice | np.ndarray) -> Array:
-        """Take rows of the record's table, which after the first are of one point. Returns heights."""
+        """Take rows of the table, which after the first call are of one point. Returns heights."""
         bundle, (points, slopes, info, parts, ids) = self.bundle, self._known.table.buffers
         slopes, parts = slopes[rows], parts[rows]
         heights = np.empty(len(parts))

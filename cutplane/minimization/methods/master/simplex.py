@@ -22,7 +22,7 @@ _PIVOTS = 50
 
 
 class LinearProgram:
-    """Minimizes the record's latest tangent over its rows, within `reach` of `center` in each entry.
+    """Minimizes the latest tangent over all rows, within `reach` of `center` in each entry.
 
     Attributes:
         confined: Whether `reach` held the last solution back.
