@@ -8,6 +8,7 @@ Nothing here is trusted: the proof is Banach's bound at the shifted point.
 from cutplane.engine.search import Search
 from cutplane.fixed_points.methods.anderson import Anderson
 from cutplane.fixed_points.methods.safeguard import accelerated
+from cutplane.fixed_points.methods.secants import has_full_memory
 from cutplane.fixed_points.methods.steps import Pausable, Steps
 from cutplane.fixed_points.problem.record import Record
 from cutplane.fixed_points.problem.sample import Sample
@@ -21,6 +22,9 @@ _MISS = 1e-3
 
 # A shift that leaves the region is halved at most this often.
 _HALVINGS = 4
+
+# Where memory holds few secants, each spans this many plain steps, which remove the fast modes.
+_RUN = 8
 
 
 def relative_values(record: Record, start: Sample) -> Steps[None]:
@@ -46,9 +50,16 @@ def relative_values(record: Record, start: Sample) -> Steps[None]:
     def due() -> bool:
         return span <= target
 
-    anderson = Anderson(record, centred(best))
+    def run(x: Array) -> Search[Sample]:
+        first = last = yield from relative(x)
+        for _ in range(length - 1):
+            last = (yield from relative(last.target)) if last.finite else last
+        return first if last is first else record.sample(first.x, last.fx)
+
+    length = 1 if has_full_memory(statement.size) else _RUN
+    anderson = Anderson(record, centred(best) if length == 1 else (yield from run(best.x)))
     anderson.short_memory = True  # without the constant, plain steps make headway
-    steps, ended = Pausable(accelerated(record, anderson, relative)), None
+    steps, ended = Pausable(accelerated(record, anderson, run)), None
     while shifted and not ended and span > (error := record.accuracy.error(shifted)) / 2:
         # The residual will be half the span, and Banach's bound counts it twice.
         enough = margin * statement.goal(shifted.x) - 2 * error

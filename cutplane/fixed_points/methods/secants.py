@@ -33,6 +33,11 @@ def _drop_oldest(Q: Array, R: Array, images: Array, k: int) -> None:
             Q[i, j], Q[i + 1, j] = c * Q[i, j] + s * Q[i + 1, j], c * Q[i + 1, j] - s * Q[i, j]
 
 
+def has_full_memory(size: int) -> bool:
+    """Whether the limit on memory leaves as many secants as are ever useful."""
+    return 2 * size * _MOST <= _MOST_NUMBERS
+
+
 class Secants:
     """The latest changes of the residual vector, each with the change of f that came with it."""
 
