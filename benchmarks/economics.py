@@ -45,7 +45,7 @@ def _savers() -> Iterator[list[object]]:
             solve(max_evals=200)  # enough to fill the record and the secants
             peak = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
-            ours, result = timed(solve)
+            ours, result = timed(partial(solve, max_evals=2 * plain))
             count = result.nfev if result.success else f"{result.nfev:,} ({result.status})"
             ratios = result.nfev / plain, ours, ours / theirs, round(peak / 1e6)
             yield [start.size, str(discount), count, plain, *ratios]
