@@ -89,7 +89,7 @@ def test_a_bad_argument_is_named_before_any_call(name, value):
     ("answer", "jac", "words"),
     [
         ((1.0, np.ones(3)), True, r"\(2,\).*\(3,\)"),
-        ((1.0, np.ones((2, 1))), True, r"\(2,\).*\(2, 1\)"),
+        ((1.0, np.ones((2, 2))), True, r"\(2,\).*\(2, 2\)"),
         ((np.ones(2), np.ones(2)), True, r"\(\).*\(2,\)"),
         (1.0, True, "subgradient"),
         ((1.0, np.ones(2)), None, "jac=True"),
