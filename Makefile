@@ -3,18 +3,23 @@ VENV ?= .venv
 LOWEST ?= .venv-lowest
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-lowest lint bench
+.PHONY: demo test test-all test-lowest lint bench
 
 demo: $(VENV)/.base
 	$(BIN)/python examples/demo.py
 
-# Two workers with one BLAS thread each.
+# Two workers with one BLAS thread each. They start far apart, so few kernels are compiled twice.
+PYTEST := -m pytest -q -n 2 --dist worksteal
+
 test: $(VENV)/.test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST) -m "not slow"
+
+test-all: $(VENV)/.test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST)
 
 # The same tests, with every dependency at the lowest version that pyproject.toml declares.
 test-lowest: $(LOWEST)/.test
-	OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest -q -n 2
+	OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/python $(PYTEST)
 
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -76,6 +76,7 @@ def solves(python, folder, **settings):
     assert (done.stdout, done.stderr) == ("solved\n", "")
 
 
+@pytest.mark.slow
 def test_a_wheel_and_a_git_url_install_and_solve(source, tmp_path):
     """One test, so that parallel workers do not each install the dependencies."""
     wheel = build_wheel(source, tmp_path)

@@ -33,12 +33,14 @@ def test_published_optima(name):
     assert reaches_the_published_optimum(problem).nfev <= 25 * problem.c.size
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["afiro", "kb2", "truss1", "control1"])
 @pytest.mark.parametrize("options", [{"method": "circumscribed"}, {"dual": "parallel"}], ids=str)
 def test_the_other_routes(name, options):
     reaches_the_published_optimum(load(name), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["afiro", "blend", "adlittle", "truss4", "control1"])
 def test_units_do_not_matter(name):
     problem = rescaled(load(name), seed=1, decades=5)

@@ -11,6 +11,7 @@ from scipy.optimize import Bounds, linprog
 
 from cutplane import inscribed_ellipsoid
 from cutplane.ellipsoids.inscribed import linear_programs
+from tests.marks import slow
 from tests.problems.ellipsoids import (
     FLUX_MODELS,
     as_paired_rows,
@@ -42,7 +43,7 @@ def assert_rounds(result, S, lower, upper, right=0.0):
     assert E.contains(E.from_ball(u)).all()
 
 
-@pytest.mark.parametrize("name", FLUX_MODELS)
+@pytest.mark.parametrize("name", slow(FLUX_MODELS, "iJO1366"))
 def test_a_metabolic_model(name):
     S, lower, upper = flux_model(name)
     result = solve(sp.csr_array(S), lower, upper)

@@ -10,7 +10,6 @@ from cutplane import Cut, Ellipsoid, Inscribed, inscribed_ellipsoid
 from cutplane.ellipsoids.inscribed import subsolvers
 from cutplane.ellipsoids.inscribed.ellip import start_after_cuts
 from cutplane.ellipsoids.inscribed.iterate import multiplier_frame
-from cutplane.localizers.polytope import Polytope
 from tests.problems.ellipsoids import box, directions, random_polytope, sparse_polytope
 
 
@@ -70,8 +69,8 @@ def test_the_warm_start_has_the_volume_that_khachiyan_and_todd_promise(n):
 
 
 def test_ellip_needs_no_cold_start_after_central_cuts(monkeypatch):
-    monkeypatch.setattr(Polytope, "_cold", lambda _: None)
     localizer = Inscribed(subsolver="ellip", gamma=0.99)(Ellipsoid.ball(np.zeros(4), 1))
+    monkeypatch.setattr("cutplane.localizers.polytope.cold", lambda *_: ())
     for normal in directions(np.random.default_rng(0), 30, 4):
         localizer.cut([Cut(normal, normal @ localizer.center())])
     assert localizer.center() is not None

@@ -12,6 +12,7 @@ from tests.test_manual import run
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
+@pytest.mark.slow
 def test_the_stock_on_workers_is_that_of_one_large_program(tmp_path):
     script = EXAMPLES / "two_stage_workers.py"
     example = runpy.run_path(str(script))

@@ -81,6 +81,7 @@ def test_an_easy_map_needs_no_localizer(q):
     assert result.nfev <= (100 if q else 700)
 
 
+@pytest.mark.slow
 def test_a_million_variables_fit_in_60_vectors():
     problem = easy(1_000_000)
     tracemalloc.start()

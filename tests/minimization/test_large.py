@@ -8,11 +8,14 @@ import scipy.sparse as sp
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 import cutplane
+from tests.marks import slow
 from tests.minimization.helpers import assert_certified
 from tests.problems import duals, fitting
 
 
-@pytest.mark.parametrize("name", ["tsp/kroA200", "assignment/d10400", "cover/scp41", "cover/scpa1"])
+@pytest.mark.parametrize(
+    "name", slow(["tsp/kroA200", "assignment/d10400", "cover/scp41", "cover/scpa1"], "tsp/kroA200")
+)
 def test_a_large_lagrangian_dual(name):
     fun, x0, optimum, _, bounds = duals.large(name)
     result = cutplane.maximize(fun, x0, jac=True, bounds=bounds, max_evals=4 * x0.size + 200)

@@ -9,6 +9,7 @@ import scipy.optimize
 import cutplane
 import oracles
 from cutplane import Evaluation
+from tests.marks import slow
 from tests.problems.losses import (
     chained_lq,
     completion,
@@ -34,7 +35,7 @@ PROVABLE = {
 }
 
 
-@pytest.mark.parametrize("name", PROVABLE)
+@pytest.mark.parametrize("name", slow(PROVABLE, "chained LQ", "total variation"))
 def test_the_proof_keeps_up_with_the_value(name):
     make, calls = PROVABLE[name]
     assert solve(make(), max_evals=int(1.25 * calls) + 50).success

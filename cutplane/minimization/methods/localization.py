@@ -106,6 +106,7 @@ class Localization:
             Pace(f.share ** (2 if jitter.share else 4)),
             Pace(0.1),
         )
+        self._standing, self._wait = (self.top, known.count), 20 * space.size + 30
         self._hint: Hint | None = None
         self._has_value = bool(known.parts)
 
@@ -247,10 +248,23 @@ class Localization:
                 # Slopes from differences are sharp only at some distance from the minimizer.
                 self._jitter.share = 1.0
             self._tried.milestone, self._hint = max(self.gap, 0.0), Hint(self.gap, closing=True)
+        elif self._has_stood_long():
+            self._hint = Hint(self.gap, closing=True)
         elif self._noted.note(self.gap):
             self._hint = self._hint or Hint(self.gap)
         far_below = ball.can_grow and self.gap <= _FAR_BELOW * known.target
         return Stop.OPEN if far_below and self.is_open else None
+
+    def _has_stood_long(self) -> bool:
+        """A best point that stands for ever longer may have come with its proof, as from a log."""
+        top, since = self._standing
+        count = self._known.count
+        if self.top < top:
+            self._standing = self.top, count
+        elif count > since + self._wait:
+            self._wait *= 4
+            return True
+        return False
 
     @property
     def is_open(self) -> bool:

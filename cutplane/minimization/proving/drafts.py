@@ -82,26 +82,28 @@ def _tangents(known: Record, rows: np.ndarray, weights: Array) -> dict[str, Any]
     }
 
 
-def _cuts(known: Record, rows: np.ndarray, multipliers: Array) -> Cuts:
+def _cuts(known: Record, rows: np.ndarray, multipliers: Array) -> Cuts | Tangents:
+    """Dense or sparse, as the record holds them."""
     store = known.rows
     A, info = store.A[rows], store.info[rows]
-    if isinstance(A, np.ndarray):
-        (row, column), entry = A.nonzero(), A[A != 0]
-    else:
-        row, column, entry = np.repeat(np.arange(rows.size), np.diff(A.indptr)), A.indices, A.data
     asked = [store.origins[i].point for i in (rows - store.first).tolist()]
+    fields = {
+        "values": info[:, cuts.VALUE],
+        "errors": info[:, cuts.ERROR],
+        "slope_errors": info[:, cuts.TILT],
+        "weights": multipliers[rows],
+    }
+    if isinstance(A, np.ndarray):
+        return Tangents(points=np.array(asked), subgradients=A, **fields)
     points = {id(point): point for point in asked}
     places = {key: place for place, key in enumerate(points)}
     return Cuts(
         points=np.array(list(points.values())),
         at=np.array([places[id(point)] for point in asked]),
-        values=info[:, cuts.VALUE],
-        errors=info[:, cuts.ERROR],
-        slope_errors=info[:, cuts.TILT],
-        weights=multipliers[rows],
-        row=row,
-        column=column,
-        entry=entry,
+        row=np.repeat(np.arange(rows.size), np.diff(A.indptr)),
+        column=A.indices,
+        entry=A.data,
+        **fields,
     )
 
 
