@@ -60,7 +60,9 @@ def search(f: Evaluator, prover: Prover, method: Method | None) -> Search[Verdic
         bound = prover.prove(weights, final=final) if weights else None
         if bound and (verdict := endings.closed(f, prover, bound, final=final)):
             return verdict
-        return endings.unsolved(f, prover) if final or hopeless else nearest
+        if final or hopeless:
+            return endings.unsolved(f, prover)
+        return None if weights else nearest  # with weights, it is too far off to be of use
 
     for steps in _methods(f, method):
         if verdict := (yield from _until_ended(steps, close)):

@@ -27,7 +27,8 @@ from cutplane.numerics.pace import Pace
 from oracles.cut import Array
 
 # The method stalls after this many steps in a row that neither fall nor cut off their own point, or
-# this many proofs refused at one centre. A point outside the domain counts as a part of a step.
+# this many proofs refused at one centre while the slopes cancel no better. A point outside the
+# domain counts as a part of a step.
 _MOST_FUTILE, _MOST_REFUSALS, _MISS = 3, 9, 0.2
 
 # A step is worth taking if it promises the first share of the target, and idle below the second.
@@ -66,7 +67,7 @@ def proximal_bundle(f: Evaluator) -> Steps[None]:
 def _descend(f: Evaluator, master: Master, proximity: Proximity) -> Steps[bool]:
     """True if it should start again, as when the parts of a sum have been merged."""
     known, parts, bundle = f.known, f.known.parts, master.bundle
-    margin, pace, noted = Margin(known, master), Pace(), Pace(f.share)
+    margin, pace, noted, flatter = Margin(known, master), Pace(), Pace(f.share), Pace(0.7)
     seen, futile, refusals, levels, creeping, wait = known.count, 0.0, 0, 0, 0, 0
     while futile <= _MOST_FUTILE and refusals <= _MOST_REFUSALS and 0 < proximity.t < math.inf:
         # Solve the master problem.
@@ -83,7 +84,8 @@ def _descend(f: Evaluator, master: Master, proximity: Proximity) -> Steps[bool]:
             nearest = yield (hint := master.hint(_gap(known, master, plain), closing=True))
             wait = (hint.ids.size - parts + hint.row_ids.size) // _TANGENTS_PER_STEP
             if nearest is None:
-                refusals, proximity.t = refusals + idle, proximity.t * MOST_SHRINKING
+                refusals += idle and not flatter.note(math.sqrt(plain.slope.dot(plain.slope)))
+                proximity.t *= MOST_SHRINKING
                 step = margin.solve(proximity.t)
             elif idle or levels < _MOST_LEVEL_STEPS:
                 move, levels = nearest - bundle.center, levels + 1
