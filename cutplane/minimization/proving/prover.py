@@ -32,6 +32,7 @@ from cutplane.minimization.proving.suggestion import (
     from_hint,
     normalized,
 )
+from cutplane.numerics.deadline import Deadline
 from cutplane.status import Verdict
 from cutplane.verification.minimum import MinimumProof
 from cutplane.verification.rulings import FLAT, judge_minimum
@@ -39,6 +40,9 @@ from oracles.cut import Array, Cut
 
 # Up to this many variables, a bound is proved everywhere if the minimizers are bounded.
 ALWAYS_ENCLOSED = 50
+
+# Once the time is up, no search for a better bound begins after so many seconds of them.
+_GRACE = 1.0
 
 _INF = math.inf
 
@@ -283,9 +287,10 @@ class Prover:
                 gap = math.sqrt(low * min(self.gap, before)) if self.gap < _INF else 100 * gap
             return
         best = [(Minorant(known, own).least(*region), own)] if own else []
+        grace = Deadline.after(_GRACE)
         for _ in range(rounds - 1):
             high = known.best.value - best[0][0] if best else _INF
-            if high < 1.5 * low:
+            if high < 1.5 * low or (best and grace.passed and known.deadline.passed):
                 break
             gap = math.sqrt(low * high) if high < _INF else gap
             outcome = self._least_distance(level_for(known, gap), own)
