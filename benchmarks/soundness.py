@@ -37,7 +37,7 @@ def _run(case: Case) -> Outcome | str:
 
 
 def _tallies(options: argparse.Namespace, faults: list[tuple[str, str]]) -> Iterator[tuple]:
-    """A row for each kind, and their total. What went wrong is added to `faults`, with its kind."""
+    """A row for each kind, and their total. What went wrong is added to `faults`, with its name."""
     total: Counter[str] = Counter()
     with multiprocessing.Pool(options.jobs, threadpool_limits, (1,)) as pool:
         for solver, (kinds, usual) in SOLVERS.items():
@@ -50,16 +50,16 @@ def _tallies(options: argparse.Namespace, faults: list[tuple[str, str]]) -> Iter
                 tally = Counter(problems=len(seeds))
                 for seed, outcome in zip(seeds, outcomes, strict=True):
                     if isinstance(outcome, str):
-                        faults.append((kind, f"{name}, seed {seed}: raised {outcome}"))
+                        faults.append((name, f"{name}, seed {seed}: raised {outcome}"))
                         continue
                     solved, false, solvable = map(int, outcome)  # NumPy's booleans do not add up
                     tally.update(false=false, solvable=solvable, solved=solvable * solved)
                     tally["false successes"] += false * solved
                     if false:
                         claim = "success" if solved else "bound"
-                        faults.append((kind, f"{name}, seed {seed}: a false {claim}"))
+                        faults.append((name, f"{name}, seed {seed}: a false {claim}"))
                 if tally["solved"] < LEAST_SOLVED * tally["solvable"]:
-                    faults.append((kind, f"{name}: too few were solved"))
+                    faults.append((name, f"{name}: too few were solved"))
                 total.update(tally)
                 yield solver, kind, *_cells(tally)
     yield "all", "", *_cells(total)
@@ -81,7 +81,8 @@ def main(arguments: Sequence[str] = ()) -> None:
     header = ["solver", "kind", "problems", "false", "of which successes", "solvable", "solved"]
     print_table("Soundness", header, _tallies(parser.parse_args(arguments), faults))
     print("", *(line for _, line in faults), sep="\n")
-    if count := sum(kind not in fixed_points.UNMENDED for kind, _ in faults):
+    known = {f"fixed_point, {kind}" for kind in fixed_points.UNMENDED}
+    if count := sum(name not in known for name, _ in faults):
         sys.exit(f"The campaign found {count} faults in kinds that should have none.")
 
 

@@ -22,8 +22,9 @@ _MARGIN, _PASSES = 0.01, 0.1
 # have the same noise, and far enough to have a slope.
 _HEIGHT = 1e4
 
-# So many of the latest evaluations are searched for a sign that the values are accurate.
-_LATEST = 32
+# So many of the latest evaluations are searched for a sign that the values are accurate, which
+# counts if noise would give it less often than this.
+_LATEST, _BY_CHANCE = 32, 1e-5
 
 # For values alone: places on the way, unevenly spaced so that no grid of the function's fits them.
 _PLACES = np.array([0.0, 0.83, 2.07, 3.21, 4.0])
@@ -64,15 +65,17 @@ def _highest(known: Record) -> np.ndarray:
 
 
 def _is_exact(known: Record, rows: np.ndarray) -> bool:
-    """Whether the trapezoid rule joins two values of most parts, which noise would prevent."""
+    """Whether the trapezoid rule joins some values of most parts, which noise would prevent."""
     table, rows = known.table, rows[-max(_LATEST * 8 // (known.parts + 7), 3) :].T
     info = table.info[rows]
     values, rounding = info[..., VALUE], info[:, None, :, ROUNDING] + info[:, :, None, ROUNDING]
     below = values[:, None] - table.slopes[rows] @ table.points[rows[0]].T - info[..., OFFSET, None]
     goal = known.goal / known.parts
-    telling = (np.abs(values[:, None] - values[:, :, None]) > goal) & (1e4 * rounding < goal)
+    telling = values[:, None] - values[:, :, None] > goal
     joined = telling & (np.abs(below - below.transpose(0, 2, 1)) < rounding)
-    return not table.differences and joined.any(axis=(1, 2)).mean() >= 0.5
+    # Noise the size of the goal would join some pair this closely with about this chance.
+    chances = np.where(joined, rounding / goal * rows.shape[1] ** 2, 1.0).clip(max=1.0)
+    return not table.differences and (chances.prod(axis=(1, 2)) < _BY_CHANCE).mean() >= 0.5
 
 
 def _off_secant(f: Evaluator, x: Array, value: float, slope: Array, step: Array) -> Search[float]:
